@@ -1,0 +1,79 @@
+"""The `tagwatch` command: a table of subcommands, each imported only when it is asked for."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from tagwatch import __version__
+from tagwatch.errors import InputError
+from tagwatch.text import printable
+
+# name: (package that holds the module of that name, one line of help)
+COMMANDS = {
+    "demo": ("tagwatch_sim", "watch a simulated plant being attacked"),
+    "probe": ("tagwatch", "read a device once and show what it holds"),
+    "record": ("tagwatch", "record live tags to a file for training"),
+    "convert": ("tagwatch_models", "show how a recording is understood, as a clean table"),
+    "train": ("tagwatch_models", "learn a model from normal data"),
+    "check": ("tagwatch", "check a config and its model without connecting"),
+    "run": ("tagwatch", "poll, detect and publish alarms"),
+    "alarms": ("tagwatch", "print alarms as they are published"),
+    "ack": ("tagwatch", "acknowledge an alarm of a running monitor"),
+    "shelve": ("tagwatch", "silence an alarm of a running monitor for a time"),
+    "accept": ("tagwatch", "accept a drifted tag as the new normal"),
+    "score": ("tagwatch_models", "run a model over a recording"),
+    "evaluate": ("tagwatch_models", "compare scores with labels"),
+    "explain": ("tagwatch_models", "work out which tags were behind each alarm"),
+    "sweep": ("tagwatch_models", "try a grid of detector parameters against labels"),
+    "workbench": ("tagwatch_models", "tune, label and compare in a browser"),
+    "sim": ("tagwatch_sim", "serve a recording or a built-in plant as fake PLCs"),
+    "cert": ("tagwatch", "make an OPC UA client certificate"),
+    "bench": ("tagwatch_sim", "measure speed and memory on this device"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    # The matrices are small: BLAS threads would cost memory and CPU and gain nothing.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        args = _parser(arguments[0] if arguments else None).parse_args(arguments)
+        status: int = args.run(args) or 0
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), 2)
+    except BrokenPipeError:
+        # The reader of a pipe left; keep the interpreter's last flush from complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        if error.filename is None:
+            return _fail(str(error), 1)
+        return _fail(f"{error.filename}: {error.strerror}", 2)
+    except KeyboardInterrupt:
+        return 1
+    return status
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tagwatch",
+        description="Watch a PLC's tags, read-only, and say over MQTT which ones stopped behaving.",
+    )
+    parser.add_argument("--version", action="version", version=f"tagwatch {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, (package, summary) in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"{package}.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _fail(message: str, status: int) -> int:
+    lines = "\n".join(printable(line) for line in message.split("\n"))
+    print(f"tagwatch: {lines}", file=sys.stderr)
+    return status

@@ -1,0 +1,80 @@
+"""The one interface behind every detector.
+
+A detector is fitted once from normal data, which gives a few named arrays. From those it is
+built and stepped, one sample at a time, over memory that it allocates once. It does no I/O,
+reads no clock and never sees a later sample, so live and offline results are the same.
+
+A subclass computes a raw score in its own units. Training runs it over held-out normal data to
+find its `threshold`, and `step` divides by that, so that 1.0 means the same for every detector.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from tagwatch.detect.params import Params
+from tagwatch.detect.profile import NormalData, Profile
+from tagwatch.detect.state import Arrays, Stateful
+from tagwatch.sample import Flags, Floats
+
+P = TypeVar("P", bound=Params)
+
+BRIDGED = 2
+"""Losing this many samples is jitter, which detectors step over; losing more is a gap."""
+
+
+class Detector(Stateful, ABC, Generic[P]):
+    params_class: ClassVar[type[Params]] = Params
+    relearns: ClassVar[bool] = False
+    """Whether it has `relearn`. From any other detector the monitor hides a drifted tag."""
+    costly: ClassVar[bool] = False
+    """Whether to keep the fit that set the threshold, instead of fitting again on all rows."""
+
+    def __init__(
+        self, params: P, profile: Profile, learned: Arrays, threshold: float = math.inf
+    ) -> None:
+        """The threshold is infinite while training looks for it."""
+        self.params = params
+        self.profile = profile
+        self.learned = learned
+        self.threshold = threshold
+        self.evidence: Floats = np.zeros(len(profile))
+        """How much each tag speaks for the last score: finite, not negative, in any one unit."""
+        self.expected: Floats = np.full(len(profile), np.nan)
+        """What each tag should have read at the last step; NaN where the detector cannot say."""
+        self.drifted: Flags | None = None
+        """Set for one step to the tags that it has begun to learn anew of its own accord."""
+
+    @classmethod
+    def fit(cls, data: NormalData, params: P) -> Arrays:
+        """Learn from normal data. A detector that needs more is fitted in `tagwatch_models.fit`.
+
+        An array whose name ends in ".tflite" holds that file's bytes.
+        """
+        raise NotImplementedError
+
+    @abstractmethod
+    def advance(self, values: Floats, hold: bool) -> float:
+        """Take one sample and return the raw score: finite and not negative.
+
+        `values` is finite or NaN, and must be neither changed nor kept. A tag's loss or return
+        is no evidence. `hold` is true during an alarm, when nothing may be learned.
+        """
+
+    @abstractmethod
+    def skip(self, missed: int) -> None:
+        """Forget the recent past, because the next sample comes after a gap of `missed`."""
+
+    def step(self, values: Floats, hold: bool = False) -> float:
+        """Take one sample and return the score, on which 1.0 is the threshold."""
+        return self.advance(values, hold) / self.threshold
+
+    def relearn(self, tags: Flags) -> None:
+        """Take the present behaviour of `tags` as their normal."""
+        raise NotImplementedError
+
+    def inputs(self, tag: int) -> list[int]:
+        """The other tags from which `expected[tag]` follows, weightiest first."""
+        return []

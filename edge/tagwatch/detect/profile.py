@@ -1,0 +1,61 @@
+"""What every detector may know about the tags, and the normal data it is fitted from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from itertools import pairwise
+
+import numpy as np
+
+from tagwatch.sample import Floats, Ints
+
+
+class Kind(IntEnum):
+    ANALOGUE = 0
+    DISCRETE = 1
+    CONSTANT = 2
+    COUNTER = 3
+    UNSEEN = 4
+    """It had next to no values in training, so nothing can be said of it."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Each array has one finite entry per tag."""
+
+    kind: Ints
+    mean: Floats
+    spread: Floats
+    """The standard deviation with `noise` added, so never zero."""
+    noise: Floats
+    """The smallest difference that means anything: rounding may move a value this far."""
+    low: Floats
+    high: Floats
+    cycle: int
+    """About how many samples the plant takes to go through its usual motions once."""
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+
+@dataclass(frozen=True)
+class NormalData:
+    """Rows of normal operation. Nothing may be learned across a row whose `missed` is not 0."""
+
+    values: Floats
+    """Rows by tags; NaN where missing. Read it, and do not write to it."""
+    missed: Ints
+    period: float
+    profile: Profile
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def rows(self, start: int, stop: int) -> "NormalData":
+        return replace(self, values=self.values[start:stop], missed=self.missed[start:stop])
+
+    def runs(self, bridge: int = 0) -> Iterator[Floats]:
+        """Yield the unbroken stretches. A loss of at most `bridge` samples breaks none."""
+        breaks = np.flatnonzero(self.missed[1:] > bridge) + 1
+        for start, stop in pairwise([0, *breaks, len(self)]):
+            yield self.values[start:stop]

@@ -1,0 +1,1 @@
+"""Making and judging models. Internal: use it through the `tagwatch` command."""

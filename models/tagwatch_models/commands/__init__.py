@@ -1,0 +1,1 @@
+"""The subcommands that make and judge models."""

@@ -1,0 +1,54 @@
+"""Running tagwatch and outside programs from tests."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+TAGWATCH = [sys.executable, "-m", "tagwatch"]
+
+
+def tagwatch(*arguments, **options):
+    """Run the command to its end and return the finished process, with its output as text."""
+    return subprocess.run(
+        [*TAGWATCH, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )
+
+
+def unavailable(reason):
+    """Skip the test, except in CI, where everything must be installed."""
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def need_program(name):
+    found = shutil.which(name) or shutil.which(name, path="/usr/sbin:/usr/local/sbin")
+    return found or unavailable(f"{name} is not installed")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what, seconds=60):
+    """Return `condition()` once it is true. The limit is a guard against hanging, not a target."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def wait_for_port(port):
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    wait_until(listening, f"port {port}")
