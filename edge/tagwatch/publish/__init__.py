@@ -1,0 +1,1 @@
+"""Telling the world over MQTT."""
