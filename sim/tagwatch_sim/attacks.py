@@ -1,0 +1,154 @@
+"""Integrity attacks: a man in the middle who changes what some tags carry for a time.
+
+With x the honest value, a the strength and t the rows of attack so far, from 1:
+
+    pulse    x + a               random   x + a number drawn evenly between 0 and a
+    scaling  x * (1 + a)         replay   x as it was `lag` rows earlier
+    ramp     x + a * t           frozen   `value`, or else the last x before the attack
+
+`inject` forges a finished recording. A built-in plant sends its signals through a `Wire` while it
+runs, so that its controller acts on the forgery.
+"""
+
+import math
+import random
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tagwatch.errors import InputError, listing, suggest
+from tagwatch_models.recording import ATTACK, NORMAL, Recording
+
+# kind: the field of `Attack` that tunes it
+KINDS = {
+    "pulse": "strength",
+    "scaling": "strength",
+    "ramp": "strength",
+    "random": "strength",
+    "replay": "lag",
+    "frozen": "value",
+}
+
+Signals = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Attack:
+    kind: str
+    tags: tuple[str, ...]
+    start: int
+    """The first row attacked, counted from 0."""
+    rows: int
+    strength: float = 0.0
+    lag: int | None = None
+    """How far back a replay was recorded; by default `rows`. A shorter tape is played again."""
+    value: float | None = None
+    in_loop: bool = True
+    """Whether a built-in plant acts on the forgery. If not, only whoever polls it is deceived."""
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.rows
+
+    @property
+    def taped(self) -> range:
+        """The rows that a replay plays back."""
+        lag = (self.lag or self.rows) if self.kind == "replay" else 0
+        return range(self.start - lag, self.start - lag + min(lag, self.rows))
+
+    def __str__(self) -> str:
+        return f"the {self.kind} attack on {listing(self.tags)} from row {self.start}"
+
+
+class Wire:
+    """What signals travel on. Send each tag through it once a row, in the order of the rows."""
+
+    def __init__(self, attacks: Iterable[Attack] = (), seed: int = 0) -> None:
+        self._taps = [_Tap(attack, tag, seed) for attack in attacks for tag in attack.tags]
+
+    def carry(self, row: int, signals: Signals) -> Signals:
+        """Forge those of `signals` that are under attack in `row`, in place, and return them."""
+        for tap in self._taps:
+            if row < tap.stop and tap.tag in signals:
+                signals[tap.tag] = tap.forge(row, signals[tap.tag])
+        return signals
+
+
+class _Tap:
+    """One attack on one tag."""
+
+    def __init__(self, attack: Attack, tag: str, seed: int) -> None:
+        self.tag = tag
+        self.stop = attack.stop
+        self._attack = attack
+        self._taped = attack.taped
+        self._tape: list[float] = []
+        self._held = math.nan
+        self._random = random.Random(f"{seed} {attack.start} {tag}")
+
+    def forge(self, row: int, honest: float) -> float:
+        attack = self._attack
+        age = row - attack.start
+        if not math.isnan(honest) and (age < 0 or math.isnan(self._held)):
+            self._held = honest
+        if age < 0:
+            if row in self._taped:
+                self._tape.append(honest)
+            return honest
+        match attack.kind:
+            case "pulse":
+                return honest + attack.strength
+            case "scaling":
+                return honest * (1 + attack.strength)
+            case "ramp":
+                return honest + attack.strength * (age + 1)
+            case "random":
+                return honest + attack.strength * self._random.random()
+            case "replay":
+                return self._tape[age % len(self._tape)]
+            case _:
+                return self._held if attack.value is None else attack.value
+
+
+def inject(recording: Recording, attacks: Sequence[Attack], seed: int = 0) -> Recording:
+    """Return a copy with the attacks applied in their order, and their rows labelled."""
+    check_attacks(attacks, recording.tags, len(recording))
+    values = recording.values.copy()
+    for attack in attacks:
+        for tag in attack.tags:
+            column = values[: attack.stop, recording.tags.index(tag)]
+            tap = _Tap(attack, tag, seed)
+            column[:] = [tap.forge(row, honest) for row, honest in enumerate(column.tolist())]
+    return labelled(replace(recording, values=values), attacks)
+
+
+def labelled(recording: Recording, attacks: Iterable[Attack]) -> Recording:
+    """Mark the attacks' rows. Other rows keep their label, or are normal if they had none."""
+    if recording.labels is None:
+        labels = np.full(len(recording), NORMAL, np.int8)
+    else:
+        labels = recording.labels.copy()
+    for attack in attacks:
+        labels[attack.start : attack.stop] = ATTACK
+    return replace(recording, labels=labels)
+
+
+def check_attacks(attacks: Iterable[Attack], tags: Sequence[str], rows: int) -> None:
+    """Refuse an attack that does not fit `rows` rows of `tags`."""
+    for attack in attacks:
+        if attack.kind not in KINDS:
+            raise InputError(f"there is no attack {attack.kind!r}; {suggest(attack.kind, KINDS)}")
+        for tag in attack.tags:
+            if tag not in tags:
+                raise InputError(f"{attack}: there is no tag {tag!r}; {suggest(tag, tags)}")
+        if not 0 <= attack.start < attack.stop <= rows:
+            raise InputError(
+                f"{attack}: its {attack.rows} rows must lie within the {rows} that there are; "
+                "start it earlier or make it shorter"
+            )
+        if attack.taped.start < 0:
+            raise InputError(
+                f"{attack}: it would play back rows from before the first; "
+                "start it later or give it a smaller lag"
+            )
