@@ -1,0 +1,105 @@
+"""Text and tables as Windows and spreadsheets save them, with the standard library alone."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, islice
+from pathlib import Path
+
+from tagwatch.errors import InputError
+
+Row = tuple[int, list[str]]
+"""The number of the line that a row starts on, and its cells."""
+
+WESTERN = "cp1252"
+SAMPLE_LINES = 200
+_MOST_BYTES = 32 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
+
+
+def read_rows(path: Path) -> list[Row]:
+    """The rows of a small CSV or TSV file, without the blank ones and with cells trimmed."""
+    with path.open("rb") as file:
+        data = file.read(_MOST_BYTES + 1)
+    if len(data) > _MOST_BYTES:
+        raise InputError(f"{path}: is over {_MOST_BYTES >> 20} MiB; is it the right file?")
+    text = decode_text(data)
+    if "\0" in text:
+        raise InputError(f"{path}: is not text; save it as CSV")
+    lines = io.StringIO(text).readlines()
+    delimiter, skipped = find_delimiter(lines[:SAMPLE_LINES])
+    rows = split_rows(lines[skipped:], delimiter, str(path), skipped + 1)
+    return [(line, [cell.strip() for cell in cells]) for line, cells in rows if filled(cells)]
+
+
+def decode_text(data: bytes) -> str:
+    """Decode by the mark, else as UTF-8, else as Western Windows text; lines end in LF."""
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(marked_encoding(data) or WESTERN, "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding shown by a byte-order mark, or by the zero bytes of unmarked UTF-16."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:400:2], start[1:400:2]
+    for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
+            return encoding
+    return None
+
+
+def find_delimiter(lines: Sequence[str]) -> tuple[str, int]:
+    """A table's delimiter from its first lines, and how many lines (0 or 1) only declare it."""
+    if lines and (declared := _SEP_LINE.fullmatch(lines[0])):
+        return declared[1], 1
+    unquoted = re.sub(r'"[^"]*"', "q", "".join(lines)).split("\n")
+    bare = [line for line in unquoted if line.strip()]
+
+    def longest_run(delimiter: str) -> int:
+        runs = groupby(delimiter in line.strip(" ") for line in bare)
+        return max((len(list(run)) for found, run in runs if found), default=0)
+
+    # Decimal commas can be on every line too, so a comma loses a tie.
+    best = max("\t;,", key=longest_run)
+    return best if longest_run(best) else ",", 0
+
+
+def split_rows(lines: Iterable[str], delimiter: str, name: str, first: int = 1) -> Iterator[Row]:
+    """Split lines, numbered from `first`, into cells; no line is read before it is needed."""
+    ended = False
+
+    def watched() -> Iterator[str]:
+        nonlocal ended
+        yield from islice(lines, None)  # islice, so that closing this leaves a file open
+        ended = True
+
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    line = first
+    try:
+        for cells in reader:
+            if ended and first + reader.line_num > line + 1:
+                raise csv.Error
+            yield line, cells
+            line = first + reader.line_num
+    except csv.Error:
+        raise InputError(
+            f'{name}, line {line}: a cell never ends; close or remove its opening quote (")'
+        ) from None
+
+
+def filled(cells: Iterable[str]) -> bool:
+    return any(map(str.strip, cells))
