@@ -1,0 +1,120 @@
+"""tagwatch alarms: print events as they are published."""
+
+import argparse
+import json
+import os
+import signal
+import sys
+from dataclasses import replace
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from tagwatch.config.secrets import Secret
+from tagwatch.errors import InputError
+from tagwatch.publish.client import LOCAL_BROKER, Broker, parse_broker, subscription
+from tagwatch.publish.terminal import format_event
+from tagwatch.publish.topics import PREFIX, topic_fault
+from tagwatch.text import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("url", nargs="?", default=LOCAL_BROKER, metavar="URL", help="default: %(default)s")
+    add("--json", action="store_true", help="print each event as one line of JSON")
+    add("--name", help="listen to this monitor only")
+    add("--prefix", default=PREFIX, help="the monitors' topic_prefix (default: %(default)s)")
+    add("--password-file", type=Path, metavar="FILE", help="for the user in mqtt://USER@HOST")
+    add("--ca-file", type=Path, metavar="FILE", help="authorities to trust for mqtts://")
+    add("--cert-file", type=Path, metavar="FILE", help="client certificate")
+    add("--key-file", type=Path, metavar="FILE", help="its key")
+
+
+def run(args: argparse.Namespace) -> int:
+    broker, monitors = _broker(args), _monitors(args)
+    # The alarms that stand already are news to a person, but are no events for a pipe.
+    leaves = ["alarms"] if args.json else ["alarms", "active"]
+    printer = _Printer(broker, args.json)
+    # Printing is left to this thread, so that a closed pipe ends the command.
+    heard: SimpleQueue[tuple[str, bytes] | str | None] = SimpleQueue()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    topics = [f"{monitors}/{leaf}" for leaf in leaves]
+    with subscription(broker, topics, lambda *message: heard.put(message), heard.put):
+        try:
+            while True:
+                news = heard.get()
+                if isinstance(news, tuple):
+                    printer.message(*news)
+                else:
+                    printer.connection(news)
+        except KeyboardInterrupt:
+            return 0
+
+
+def _broker(args: argparse.Namespace) -> Broker:
+    broker = parse_broker(args.url, "URL")
+    if not broker.tls and (args.ca_file or args.cert_file or args.key_file):
+        raise InputError("certificates are for TLS, which mqtt:// does not use; write mqtts://")
+    if args.password_file:
+        if not broker.username:
+            raise InputError("--password-file needs a user; write mqtt://USER@HOST")
+        broker = replace(broker, password=Secret("--password-file", args.password_file).read())
+    return replace(broker, ca_file=args.ca_file, cert_file=args.cert_file, key_file=args.key_file)
+
+
+def _monitors(args: argparse.Namespace) -> str:
+    if fault := topic_fault(args.prefix, levels=True):
+        raise InputError(f"--prefix {args.prefix!r} {fault}")
+    if args.name is not None and (fault := topic_fault(args.name)):
+        raise InputError(f"--name {args.name!r} {fault}")
+    return f"{args.prefix}/{args.name or '+'}"
+
+
+class _Printer:
+    def __init__(self, broker: Broker, as_json: bool) -> None:
+        self._broker = broker
+        self._as_json = as_json
+        self._colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+        self._seqs: dict[str, int] = {}
+        self._listening: bool | None = None
+
+    def connection(self, problem: str | None) -> None:
+        if problem is None:
+            _note(f"listening to {self._broker}")
+        elif self._listening is not False:
+            _note(f"cannot listen to {self._broker}: {problem}; still trying")
+        self._listening = problem is None
+
+    def message(self, topic: str, payload: bytes) -> None:
+        try:
+            fields = json.loads(payload)
+            lines = self._standing(fields) if topic.endswith("/active") else self._event(fields)
+        except (ValueError, KeyError, TypeError, RecursionError):
+            if payload:
+                _note(f"{topic}: skipped a message that is not tagwatch's")
+            return
+        for line in lines:
+            print(line, flush=True)
+
+    def _standing(self, active: dict[str, Any]) -> list[str]:
+        monitor = active["monitor"]
+        if monitor in self._seqs:
+            return []
+        self._seqs[monitor] = int(active["seq"])
+        known = {"monitor": monitor, "event": "stands"}
+        return [self._line(alarm | known | {"time": alarm["since"]}) for alarm in active["alarms"]]
+
+    def _event(self, event: dict[str, Any]) -> list[str]:
+        monitor, seq, line = event["monitor"], int(event["seq"]), self._line(event)
+        last = self._seqs.get(monitor, seq)
+        if seq > last + 1:
+            _note(f"{monitor}: events {last + 1} to {seq - 1} were not heard")
+        self._seqs[monitor] = seq
+        return [line]
+
+    def _line(self, event: dict[str, Any]) -> str:
+        return json.dumps(event) if self._as_json else format_event(event, self._colour)
+
+
+def _note(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
