@@ -1,15 +1,85 @@
-"""Describing each tag from normal data."""
+"""Describing each tag from normal data, and finding the glitches in it."""
 
 import numpy as np
 
 from tagwatch.detect.profile import Kind, Profile
 from tagwatch.sample import Floats, Ints
 
+ACCURACY = 0.001
+"""A good transmitter is true to 0.1% of its span, so a smaller difference means nothing."""
+FEWEST_VALUES = 20
+_MOST_STATES = 8
+_LONGEST_GLITCH = 5
+_CYCLE_ROWS, _CYCLE_TAGS = 1 << 16, 64
+
 
 def profile_tags(values: Floats, missed: Ints) -> Profile:
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    states = np.array([len(np.unique(column[column == column])) for column in values.T])
-    kind = np.select([states == 1, states <= 4], [Kind.CONSTANT, Kind.DISCRETE], Kind.ANALOGUE)
-    noise = np.maximum(0.002 * np.maximum(np.abs(low), np.abs(high)), 1e-6)
-    spread = np.hypot(np.nanstd(values, axis=0), noise)
-    return Profile(kind, np.nanmean(values, axis=0), spread, noise, low, high, cycle=40)
+    kind, mean, spread, noise, low, high = np.array([describe(column) for column in values.T]).T
+    moving = np.flatnonzero((kind == Kind.ANALOGUE) | (kind == Kind.DISCRETE))
+    cycle = _cycle(values[-_CYCLE_ROWS:], moving[:: len(moving) // _CYCLE_TAGS + 1])
+    return Profile(kind.astype(np.int64), mean, spread, noise, low, high, cycle)
+
+
+def describe(column: Floats) -> tuple[Kind, float, float, float, float, float]:
+    """Return one tag's kind, mean, spread, noise, lowest and highest value."""
+    seen = column[~np.isnan(column)]
+    if len(seen) < FEWEST_VALUES:
+        return Kind.UNSEEN, 0.0, 1.0, 1.0, 0.0, 0.0
+    levels = np.unique(seen)
+    low, high = float(levels[0]), float(levels[-1])
+    size = max(abs(low), abs(high))
+    noise = ACCURACY * size or ACCURACY
+    if high - low <= 1e-6 * size:
+        return Kind.CONSTANT, low, noise, noise, low, high
+    spacing = np.diff(levels)
+    codes = len(levels) == 2 or (len(levels) <= _MOST_STATES and (levels % 1 == 0).all())
+    # A coarse measurement also has few levels, but they huddle far from zero.
+    if codes and spacing.min() >= 0.1 * size:
+        kind, noise = Kind.DISCRETE, 0.02 * float(spacing.min())
+    else:
+        kind = Kind.COUNTER if _counts_up(seen, low, high) else Kind.ANALOGUE
+        if len(levels) < len(seen) / 2:
+            noise = max(noise, min(float(np.median(spacing)), 0.1 * size) / 12**0.5)
+    return kind, float(seen.mean()), float(np.hypot(seen.std(), noise)), noise, low, high
+
+
+def find_glitches(column: Floats) -> Ints:
+    """Return the rows of a few brief, wild values, such as a historian's 65535."""
+    rows = np.flatnonzero(~np.isnan(column))
+    seen = column[rows]
+    if len(seen) < FEWEST_VALUES or np.isin(seen, (0, 1)).all():
+        return rows[:0]
+    few = max(3, len(seen) // 200)
+    low, high = np.partition(seen, (few, -few - 1))[[few, -few - 1]]
+    reach = max(high - low, 10 * ACCURACY * max(abs(low), abs(high)))
+    wild = np.flatnonzero((seen < low - reach) | (seen > high + reach))
+    # A tag that rests at one value may be a standby pump: only a lone sample is then a glitch.
+    longest = _LONGEST_GLITCH if high > low else 1
+    runs = np.split(wild, np.flatnonzero(np.diff(wild) > 1) + 1)
+    brief = [run for run in runs if len(run) <= longest]
+    if high == low and len(brief) < len(runs):
+        return rows[:0]
+    return rows[np.concatenate([wild[:0], *brief])]
+
+
+def _counts_up(seen: Floats, low: float, high: float) -> bool:
+    """Whether it only grows, but for rare falls back to the bottom."""
+    steps = np.diff(seen)
+    falls = np.flatnonzero(steps < 0)
+    restarts = seen[falls + 1] - low <= 0.1 * (seen[falls] - low)
+    return bool((steps > 0).sum() >= FEWEST_VALUES * (1 + len(falls)) and restarts.all())
+
+
+def _cycle(values: Floats, columns: Ints) -> int:
+    """Four times the lag at which the typical tag has forgotten itself: a sine's period."""
+    lags = []
+    for column in columns:
+        series = values[:, column]
+        if np.isnan(series).all():
+            continue
+        series = np.nan_to_num(series - np.nanmean(series))
+        power = np.abs(np.fft.rfft(series, 1 << (2 * len(series)).bit_length())) ** 2
+        correlation = np.fft.irfft(power)[: len(series)]
+        lags.append(int(np.argmax(correlation <= 0.2 * correlation[0])))
+    typical = 4 * np.median(lags) if lags else 0
+    return int(np.clip(typical, 16, max(16, len(values) // 20)))

@@ -43,7 +43,7 @@ def train(
             raw.append(detector.advance(values, False))
         if not cls.costly:
             learned = fitter(name)(data, params)
-        threshold = params.threshold or max(1.1 * float(np.quantile(raw, 0.998)), 1e-9)
+        threshold = params.threshold or max(1.1 * float(np.quantile(raw, 0.998)), 1.5)
         fitted[name] = Fitted(params, learned, threshold)
     policy = AlarmPolicy(clear_after=3, settle_after=500)
     return Model(recording.tags, recording.period, data.profile, fitted, policy)
