@@ -1,51 +1,55 @@
 """`vote`: windowed features of every tag vote, and the votes decay.
 
 Each tag goes through a causal second-order Butterworth low-pass filter. Over the last `window`
-filtered values y, it has three features:
+filtered values y, it has four features:
 
+    value        y[t]
     average      sum(y) / window
     fluctuation  sum(|y[t] - y[t-1]|)
     above        count(y > the tag's normal mean)
 
 A feature votes when its two-sided p-value, under a normal distribution with the mean and the
-deviation that it had in training, is less than `p_min`. Then
+deviation that it had in training, is less than `p_min`. Half as far out again as it ever was in
+training, it casts `far_votes` more, so that one tag alone can outvote a plant. Then
 
     score[t] = alpha * score[t-1] + votes[t]
 
 >>> from tagwatch_models.training import train
 >>> from tagwatch_sim.plants.water import simulate
->>> recording = simulate(3000)
->>> vote = train(recording, ["vote"]).build("vote")
->>> max(vote.step(values) for values in recording.values[:500]) < 1
+>>> vote = train(simulate(4000), ["vote"]).build("vote")
+>>> later = simulate(600, seed=1).values
+>>> max(vote.step(values) for values in later[:400]) < 1
 True
->>> max(vote.step(values * 2) for values in recording.values[500:600]) > 1
-True
+>>> later[400:, 0] *= 3
+>>> max(vote.step(values) for values in later[400:]) > 1, int(vote.evidence.argmax())
+(True, 0)
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
 from tagwatch.detect.base import BRIDGED, Detector
-from tagwatch.detect.holdover import Holdover
+from tagwatch.detect.features import FEATURES, Features, feature_noise
 from tagwatch.detect.params import Constraint, Params, parameter
 from tagwatch.detect.profile import Kind, NormalData, Profile
-from tagwatch.detect.state import Arrays, Stateful
+from tagwatch.detect.state import Arrays
+from tagwatch.errors import InputError
 from tagwatch.sample import Floats
 
-FEATURES = ("average", "fluctuation", "above")
-GRAIN = 4096
-"""Steps to a tag's spread. Terms are whole numbers of steps, so their running sums are exact."""
+_FAR = 1.5
+_BLOCK = 128
 
 
 @dataclass(frozen=True)
 class VoteParams(Params):
     constraints = (
         Constraint(
-            "average, fluctuation or above to be true",
-            lambda p: p.average or p.fluctuation or p.above,
+            "value, average, fluctuation or above to be true",
+            lambda params: any(getattr(params, feature) for feature in FEATURES),
         ),
     )
 
@@ -54,81 +58,30 @@ class VoteParams(Params):
     )
     p_min: float = parameter(0.0073, "A feature votes below this p-value", low=1e-12, high=0.5)
     alpha: float | None = parameter(
-        None, "Share of the score that a step keeps; auto follows the window",
-        kind=float, low=0, high=0.9999,
-    )  # fmt: skip
-    cutoff: float = parameter(
-        0.6,
-        "Low-pass cut-off as a share of the Nyquist frequency; 1 is no filter",
-        low=0.01,
-        high=1,
+        None,
+        "Share of the score kept each sample; auto follows the window",
+        kind=float,
+        low=0,
+        high=0.9999,
     )
+    cutoff: float = parameter(
+        0.6, "Low-pass cut-off as a share of the Nyquist frequency; 1 is none", low=0.01, high=1
+    )
+    far_votes: int = parameter(
+        4, "Extra votes of a feature far beyond all that training showed", low=0, high=10_000
+    )
+    value: bool = parameter(True, "Let the filtered value vote")
     average: bool = parameter(True, "Let the moving average vote")
     fluctuation: bool = parameter(True, "Let the sum of changes vote")
     above: bool = parameter(True, "Let the count of values above the mean vote")
-    discrete: bool = parameter(False, "Let tags with a few states, such as a pump's status, vote")
+    discrete: bool = parameter(False, "Let states, such as a pump's status, vote on their p-values")
 
     def window_for(self, profile: Profile) -> int:
-        return self.window or min(max(round(profile.cycle * 0.42), 10), 240)
+        return self.window or min(round(0.75 * profile.cycle), 200)
 
     def alpha_for(self, profile: Profile) -> float:
-        return math.exp(-2.35 / self.window_for(profile)) if self.alpha is None else self.alpha
-
-
-class Terms(Stateful):
-    """What one sample adds to each feature of each tag."""
-
-    state_fields = ("holdover", "_memory")
-
-    def __init__(self, profile: Profile, cutoff: float) -> None:
-        self.holdover = Holdover(profile)
-        self._mean = profile.mean
-        self._gain = GRAIN / profile.spread
-        self._dead_band = profile.noise * self._gain
-        self._filter, self._at_rest = _low_pass(cutoff)
-        self._memory = np.zeros((4, len(profile)))
-        self._output = np.zeros((5, len(profile)))
-        self._terms = np.zeros((len(FEATURES), len(profile)))
-        # Slicing costs as much as the arithmetic, so the views are made once.
-        self._input, self._carried = self._memory[0], self._memory[1:]
-        self._to_carry, self._change_and_level = self._output[:3], self._output[3:]
-        self._summed = self._terms[:2]
-        self._level, self._change, self._above = self._terms
-
-    def take(self, values: Floats) -> Floats:
-        """Return features by tags, in a buffer that the next call reuses."""
-        anew = self.holdover.take(values)
-        np.subtract(self.holdover.values, self._mean, out=self._input)
-        self._input *= self._gain
-        if anew is not None:
-            np.multiply(self._at_rest, self._input, out=self._carried, where=anew)
-        self._filter.dot(self._memory, out=self._output)
-        self._carried[:] = self._to_carry
-        np.rint(self._change_and_level, out=self._summed)
-        np.abs(self._change, out=self._change)
-        np.greater(self._level, self._dead_band, out=self._above)
-        return self._terms
-
-
-class Features(Stateful):
-    """The sums of the last `window` terms."""
-
-    state_fields = ("terms", "sums", "_ring", "_slot")
-
-    def __init__(self, profile: Profile, window: int, cutoff: float) -> None:
-        self.terms = Terms(profile, cutoff)
-        self.sums = np.zeros((len(FEATURES), len(profile)))
-        self._ring = np.zeros((window, *self.sums.shape))
-        self._slot = 0
-
-    def take(self, values: Floats) -> Floats:
-        terms = self.terms.take(values)
-        oldest = self._ring[self._slot]
-        self.sums -= oldest
-        self.sums += terms
-        oldest[:] = terms
-        self._slot = (self._slot + 1) % len(self._ring)
-        return self.sums
+        """Auto keeps the report's proportion: 0.943 at a window of 40."""
+        return 0.943 ** (40 / self.window_for(profile)) if self.alpha is None else self.alpha
 
 
 class Vote(Detector[VoteParams]):
@@ -141,57 +94,88 @@ class Vote(Detector[VoteParams]):
         super().__init__(params, profile, learned, threshold)
         self._window = params.window_for(profile)
         self._alpha = params.alpha_for(profile)
+        # One feature that votes for good is no alarm, however quiet the held-out data were.
+        self.least_threshold = 1.5 / (1 - self._alpha)
         self._features = Features(profile, self._window, params.cutoff)
         self._holdover = self._features.terms.holdover
         self._centre = learned["centre"]
-        self._limit = learned["deviation"] * NormalDist().inv_cdf(1 - params.p_min / 2)
-        self._limit[:, np.isin(profile.kind, [Kind.COUNTER, Kind.UNSEEN])] = np.inf
-        self._votes = np.zeros_like(self._centre)
+        self._limits = vote_limits(params, profile, learned)
+        self._weights = np.repeat([1.0, params.far_votes], len(FEATURES))
+        self._distance = np.empty_like(self._centre)
+        self._beyond = np.empty_like(self._limits)
+        self._ballots = self._beyond.reshape(-1, len(profile))
+        self._votes = np.empty(len(profile))
+        self._ones = np.ones(len(profile))
 
     @classmethod
     def fit(cls, data: NormalData, params: VoteParams) -> Arrays:
         window = params.window_for(data.profile)
-        features = Features(data.profile, window, params.cutoff)
-        count, total, squares = np.zeros((3, *features.sums.shape))
-        for run in data.runs(BRIDGED):
-            features.terms.holdover.skip()
-            for values in run:
-                whole = features.take(values) * (ok := features.terms.holdover.ages >= window)
-                count += ok
-                total += whole
-                squares += whole * whole
-        centre = total / np.maximum(count, 1)
-        deviation = np.sqrt(np.maximum(squares / np.maximum(count, 1) - centre**2, 0))
-        noise = window * GRAIN * data.profile.noise / data.profile.spread
-        return {"centre": centre, "deviation": np.hypot(deviation, [noise, noise, noise * 0 + 1])}
+        return usual_features(_feature_blocks(data, window, params.cutoff), data.profile, window)
 
     def advance(self, values: Floats, hold: bool) -> float:
-        votes = np.subtract(self._features.take(values), self._centre, out=self._votes)
-        np.greater(np.abs(votes, out=votes), self._limit, out=votes)
+        distance = np.subtract(self._features.take(values), self._centre, out=self._distance)
+        np.greater(np.abs(distance, out=distance), self._limits, out=self._beyond)
+        votes = self._weights.dot(self._ballots, out=self._votes)
         if not self._holdover.all_older(self._window):
             votes *= self._holdover.ages >= self._window
         self.evidence *= self._alpha
-        self.evidence += votes.sum(axis=0)
-        return float(self.evidence.sum())
+        self.evidence += votes
+        return float(self.evidence.dot(self._ones))
 
     def skip(self, missed: int) -> None:
         self._holdover.skip()
         self.evidence *= self._alpha**missed
 
 
-def _low_pass(cutoff: float) -> tuple[Floats, Floats]:
-    """The Butterworth filter as one matrix, and its memory when at rest on an input of 1.
+def vote_limits(params: VoteParams, profile: Profile, learned: Arrays) -> Floats:
+    """How far from its centre each feature of each tag must be to vote, and to cast far votes."""
+    near = -NormalDist().inv_cdf(params.p_min / 2) * learned["deviation"]
+    limits = np.array([near, _FAR * np.maximum(near, learned["farthest"])])
+    limits[:, ~learned["known"]] = np.inf
+    limits[:, [not getattr(params, feature) for feature in FEATURES]] = np.inf
+    limits[:, :, np.isin(profile.kind, (Kind.COUNTER, Kind.UNSEEN))] = np.inf
+    if not params.discrete:
+        limits[0, :, profile.kind == Kind.DISCRETE] = np.inf
+    return limits
 
-    The matrix takes (x, s1, s2, the last y) to (s1, s2, y, y, the change in y), where s1 and s2
-    are the two delays of the transposed direct form.
-    """
-    b0, b1, b2, a1, a2 = 1.0, 0.0, 0.0, 0.0, 0.0
-    if cutoff < 1:
-        k = math.tan(math.pi * cutoff / 2)
-        a0 = 1 + math.sqrt(2) * k + k * k
-        b0 = b2 = k * k / a0
-        b1, a1, a2 = 2 * b0, 2 * (k * k - 1) / a0, (1 - math.sqrt(2) * k + k * k) / a0
-    x, s1, s2, last = np.eye(4)
-    y = b0 * x + s1
-    matrix = np.array([b1 * x - a1 * y + s2, b2 * x - a2 * y, y, y, y - last])
-    return matrix, np.array([[1 - b0], [b2 - a2], [1.0]])
+
+def usual_features(blocks: Iterable[Floats], profile: Profile, window: int) -> Arrays:
+    """Sum up blocks of rows by features by tags, which are NaN where a window was not whole."""
+    count, total, squares, low, high = np.zeros((5, len(FEATURES), len(profile)))
+    low[:] = high[:] = np.nan
+    for block in blocks:
+        whole = block == block
+        known = np.where(whole, block, 0.0)
+        count += whole.sum(axis=0)
+        total += known.sum(axis=0)
+        squares += np.einsum("rft,rft->ft", known, known)
+        np.fmin(low, np.fmin.reduce(block), out=low)
+        np.fmax(high, np.fmax.reduce(block), out=high)
+    if (count < window).all():
+        raise InputError(
+            f"the normal data has too few unbroken stretches of {window} rows for vote; "
+            "train on more, or shorten the window with --set vote.window=N"
+        )
+    centre = total / np.maximum(count, 1)
+    variance = np.maximum(squares / np.maximum(count, 1) - centre**2, 0)
+    return {
+        "known": count >= window,
+        "centre": centre,
+        "deviation": np.hypot(np.sqrt(variance), feature_noise(profile, window)),
+        "farthest": np.nan_to_num(np.maximum(high - centre, centre - low)),
+    }
+
+
+def _feature_blocks(data: NormalData, window: int, cutoff: float) -> Iterator[Floats]:
+    features = Features(data.profile, window, cutoff)
+    holdover = features.terms.holdover
+    for run in data.runs(BRIDGED):
+        holdover.skip()
+        for start in range(0, len(run), _BLOCK):
+            rows = run[start : start + _BLOCK]
+            block = np.empty((len(rows), len(FEATURES), len(data.profile)))
+            for row, values in enumerate(rows):
+                block[row] = features.take(values)
+                if not holdover.all_older(window):
+                    block[row, :, holdover.ages < window] = np.nan
+            yield block
