@@ -1,0 +1,63 @@
+"""Where samples come from. To add a kind of source, write its module and add its line to `KINDS`.
+
+A kind's module is imported only when a URL asks for it, and provides what `base.Kind` lists.
+"""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import cast
+
+from tagwatch.config.table import Table
+from tagwatch.errors import InputError, listing, suggest
+from tagwatch.sources.base import Kind, SourceConfig
+
+# module: the URL schemes that it serves
+KINDS = {
+    "modbus": ("modbus", "modbus+rtu", "modbus+serial"),
+    "opcua": ("opc.tcp",),
+}
+
+__all__ = ["SourceConfig", "kind_of", "parse_sources", "require_tags"]
+
+
+def kind_of(url: str, place: str) -> Kind:
+    scheme, separator, _ = url.strip().lower().partition("://")
+    for module, schemes in KINDS.items():
+        if separator and scheme in schemes:
+            return cast(Kind, import_module(f"{__name__}.{module}"))
+    starts = [f"{scheme}://" for schemes in KINDS.values() for scheme in schemes]
+    raise InputError(f"{place}: the url does not start as a source's does; {suggest('', starts)}")
+
+
+def parse_sources(table: Table) -> tuple[SourceConfig, ...]:
+    """Read the `[[source]]` list of a config's top-level table."""
+    sources: list[SourceConfig] = []
+    owners: dict[str, str] = {}
+    for entry in table.tables("source", "source"):
+        if "url" not in entry:
+            raise entry.error("'url' is missing; add one such as url = \"modbus://plc1:502\"")
+        source = kind_of(entry.text("url"), entry.place).parse(entry)
+        for other in sources:
+            if other.name == source.name:
+                raise entry.error("another source has this name; give each its own")
+            if problem := source.clash(other):
+                raise entry.error(problem)
+        for tag in source.tag_names:
+            if owners.setdefault(tag, source.name) != source.name:
+                raise entry.error(f"source {owners[tag]!r} also has a tag {tag!r}; rename one")
+        sources.append(source)
+    if not sources:
+        raise table.error("there is no [[source]]; add one, with a name, a url and tags")
+    return tuple(sources)
+
+
+def require_tags(sources: Sequence[SourceConfig], tags: Sequence[str], place: str) -> None:
+    """Refuse a model's `tags` unless the sources give every one."""
+    given = {tag for source in sources for tag in source.tag_names}
+    if absent := [tag for tag in tags if tag not in given]:
+        spare = sorted(given.difference(tags))
+        hint = f", or rename one that the model does not use ({listing(spare)})" if spare else ""
+        raise InputError(
+            f"{place}: the model needs {listing(absent)}, which no source gives; "
+            f"add each to a source's tags{hint}"
+        )

@@ -1,0 +1,125 @@
+"""What a kind of source provides, and what all kinds share."""
+
+import os
+from abc import ABC, abstractmethod
+from argparse import Namespace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+from urllib.parse import SplitResult, urlsplit
+
+from tagwatch.config.table import Table
+from tagwatch.sample import Floats
+from tagwatch.sources.tags import Tag, parse_name
+
+SOURCE_KEYS = ("name", "url", "timeout", "sequence", "tags")
+_TRIES_FOR_A_WHOLE_ROW = 3
+
+Shared = dict[Hashable, Any]
+"""Where the readers of one monitor keep what they have in common, such as a serial port."""
+
+
+class LinkError(Exception):
+    """A poll failed. The message follows the source's name: "plc1 did not answer within 1s"."""
+
+
+class Reading(NamedTuple):
+    values: Floats
+    """One per tag of the source, in its order; NaN where missing."""
+    faults: Mapping[int, str]
+    """By position, why the device would not give a tag."""
+    counter: int = 0
+    """The `sequence` value; 0 if there is none, or no data yet."""
+    counter_bits: int = 32
+    raw: bytes = b""
+    """The replies that the values were decoded from, for kinds that decode."""
+
+
+class Reader(ABC):
+    """Polls one source, connecting whenever it has to. Every wait in it has a timeout."""
+
+    connects = 0
+    """How often it has had to open its connection."""
+
+    async def read(self) -> Reading:
+        """Read every tag once, or raise `LinkError`."""
+        for _ in range(_TRIES_FOR_A_WHOLE_ROW):
+            if reading := await self.attempt():
+                break
+        else:
+            raise LinkError("moves its sequence counter faster than its tags can be read")
+        if len(reading.faults) == len(reading.values) and not reading.counter:
+            raise LinkError(f"gives none of its tags ({next(iter(reading.faults.values()))})")
+        return reading
+
+    @abstractmethod
+    async def attempt(self) -> Reading | None:
+        """Return None if the sequence counter moved meanwhile, so that the row may be torn."""
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+    def other_readings(self, reading: Reading, tag: int) -> Mapping[str, float]:
+        """What a tag would read after each likely mend to its config, by that mend."""
+        return {}
+
+
+@dataclass(frozen=True)
+class SourceConfig(ABC):
+    name: str
+    url: str
+    """Safe to log: a URL that holds a password is refused."""
+    timeout: float
+    tags: tuple[Tag, ...]
+    sequence: Tag | None
+
+    @property
+    def tag_names(self) -> tuple[str, ...]:
+        return tuple(tag.name for tag in self.tags)
+
+    @property
+    def sequenced(self) -> bool:
+        return self.sequence is not None
+
+    @abstractmethod
+    def reader(self, shared: Shared) -> Reader: ...
+
+    def clash(self, other: "SourceConfig") -> str | None:
+        """Why this source cannot be polled beside `other`, if it cannot."""
+        return None
+
+
+class Kind(Protocol):
+    """The module of a kind of source."""
+
+    def parse(self, table: Table) -> SourceConfig: ...
+
+    async def explore(self, table: Table, args: Namespace) -> None:
+        """Show what a device holds, for `tagwatch probe URL`; `table` is a source with no tags."""
+
+
+def parse_basics(table: Table) -> tuple[str, str, float]:
+    """A source's name, URL and timeout."""
+    return parse_name(table), split_url(table).geturl(), table.duration("timeout", "1s")
+
+
+def split_url(table: Table) -> SplitResult:
+    text = table.text("url").strip()
+    if "@" in text:
+        raise table.error("the url holds a log-in, which would reach the logs; take it out")
+    try:
+        url = urlsplit(text)
+        if url.port == 0 or not text.isprintable():
+            raise ValueError
+        (url.hostname or "").encode("idna")
+    except ValueError:
+        raise table.error(
+            f"url {text!r} is malformed; write a host name or address, and a port from 1 to 65535"
+        ) from None
+    return url
+
+
+def reason(error: OSError) -> str:
+    """An operating system's complaint, without the numbers and addresses that Python adds."""
+    known = error.errno is not None and error.errno > 0
+    return (os.strerror(error.errno or 0) if known else error.strerror or str(error)).lower()

@@ -1,0 +1,67 @@
+"""What the tags of every kind of source have in common: a name, sentinels and scaling."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from tagwatch.config.table import Table
+from tagwatch.sample import Floats
+
+TAG_KEYS = ("name", "scale", "offset", "missing")
+
+
+@dataclass(frozen=True)
+class Scaling:
+    scale: float = 1.0
+    offset: float = 0.0
+    missing: tuple[float, ...] = ()
+    """Raw values by which the device says that it has none."""
+
+
+@dataclass(frozen=True)
+class Tag:
+    name: str
+    scaling: Scaling
+
+
+def parse_name(table: Table) -> str:
+    name = table.text("name").strip()
+    if not name:
+        raise table.error("the name is empty; give one")
+    return name
+
+
+def parse_scaling(table: Table) -> Scaling:
+    given = table.raw("missing", [])
+    missing = given if isinstance(given, list) else [given]
+    if not all(type(value) in (int, float) and abs(value) < 1e308 for value in missing):
+        raise table.error("missing must be a number or a list of numbers, such as [0x8000, -1]")
+    scale = table.number("scale", 1.0)
+    if scale == 0:
+        raise table.error("scale = 0 would make every value the same; leave it out for 1")
+    return Scaling(scale, table.number("offset", 0.0), tuple(missing))
+
+
+class Scaler:
+    """Turns all of a source's raw values into engineering values at once."""
+
+    def __init__(self, tags: Sequence[Tag]) -> None:
+        scalings = [tag.scaling for tag in tags]
+        self._scale = np.array([scaling.scale for scaling in scalings])
+        self._offset = np.array([scaling.offset for scaling in scalings])
+        self._scaled = bool((self._scale != 1).any() or self._offset.any())
+        rows = zip_longest(*(scaling.missing for scaling in scalings), fillvalue=np.nan)
+        self._sentinels = [np.array(row, float) for row in rows]
+
+    def __call__(self, values: Floats) -> Floats:
+        """Convert `values` in place."""
+        for sentinels in self._sentinels:
+            values[values == sentinels] = np.nan
+        if self._scaled:
+            with np.errstate(all="ignore"):
+                values *= self._scale
+                values += self._offset
+        values[np.isinf(values)] = np.nan
+        return values
