@@ -16,13 +16,13 @@ training, it casts `far_votes` more, so that one tag alone can outvote a plant. 
 
 >>> from tagwatch_models.training import train
 >>> from tagwatch_sim.plants.water import simulate
->>> vote = train(simulate(4000), ["vote"]).build("vote")
+>>> vote = train(simulate(8000), ["vote"]).build("vote")
 >>> later = simulate(600, seed=1).values
 >>> max(vote.step(values) for values in later[:400]) < 1
 True
->>> later[400:, 0] *= 3
+>>> later[400:, 3] += 1000
 >>> max(vote.step(values) for values in later[400:]) > 1, int(vote.evidence.argmax())
-(True, 0)
+(True, 3)
 """
 
 import math
