@@ -57,8 +57,20 @@ class Attack:
         lag = (self.lag or self.rows) if self.kind == "replay" else 0
         return range(self.start - lag, self.start - lag + min(lag, self.rows))
 
+    def misfit(self, tags: Sequence[str], rows: int) -> str | None:
+        """Say why it cannot be made on `rows` rows of `tags`, if it cannot."""
+        if self.kind not in KINDS:
+            return f"there is no such kind; {suggest(self.kind, KINDS)}"
+        if unknown := [tag for tag in self.tags if tag not in tags]:
+            return f"there is no tag {unknown[0]!r}; {suggest(unknown[0], tags)}"
+        if not 0 <= self.start < self.stop <= rows:
+            return f"it must lie within the {rows} rows; start it earlier or make it shorter"
+        if self.taped.start < 0:
+            return "it would replay rows from before the first; start it later or set a smaller lag"
+        return None
+
     def __str__(self) -> str:
-        return f"the {self.kind} attack on {listing(self.tags)} from row {self.start}"
+        return f"the {self.kind} attack on {listing(self.tags)}"
 
 
 class Wire:
@@ -135,20 +147,6 @@ def labelled(recording: Recording, attacks: Iterable[Attack]) -> Recording:
 
 
 def check_attacks(attacks: Iterable[Attack], tags: Sequence[str], rows: int) -> None:
-    """Refuse an attack that does not fit `rows` rows of `tags`."""
     for attack in attacks:
-        if attack.kind not in KINDS:
-            raise InputError(f"there is no attack {attack.kind!r}; {suggest(attack.kind, KINDS)}")
-        for tag in attack.tags:
-            if tag not in tags:
-                raise InputError(f"{attack}: there is no tag {tag!r}; {suggest(tag, tags)}")
-        if not 0 <= attack.start < attack.stop <= rows:
-            raise InputError(
-                f"{attack}: its {attack.rows} rows must lie within the {rows} that there are; "
-                "start it earlier or make it shorter"
-            )
-        if attack.taped.start < 0:
-            raise InputError(
-                f"{attack}: it would play back rows from before the first; "
-                "start it later or give it a smaller lag"
-            )
+        if problem := attack.misfit(tags, rows):
+            raise InputError(f"{attack}: {problem}")

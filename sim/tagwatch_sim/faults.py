@@ -1,0 +1,40 @@
+"""What can go wrong between a PLC and its pollers, and when."""
+
+from dataclasses import dataclass
+
+from tagwatch.errors import listing
+
+# kind: the field of `Fault` that tunes it, if any
+KINDS = {
+    "delay": "by",
+    "silence": None,
+    "disconnect": None,
+    "restart": None,
+    "exception": "code",
+    "hole": "tags",
+    "quality": "tags",
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    start: int
+    """The first row affected, counted from 0."""
+    rows: int
+    plc: int | None = None
+    """Which PLC, counted from 1; by default all."""
+    tags: tuple[str, ...] = ()
+    """Those that are missing from the map, or of bad quality; by default all."""
+    by: float = 2.0
+    """How many seconds late a delayed reply is."""
+    code: int = 4
+    """The code of a Modbus exception reply; 4 is "device failure"."""
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.rows
+
+    def __str__(self) -> str:
+        where = listing(self.tags) or (f"plc{self.plc}" if self.plc else "every PLC")
+        return f"the {self.kind} fault of {where}"

@@ -1,0 +1,62 @@
+"""Telling from a client's reads whether it has the present row, and whether to wait for it.
+
+A row that takes several requests is read between two looks at the counter, so a client has the row
+once it has read the counter, some tags and the counter again, or everything in one request.
+
+A client that keeps up earns patience, and one that lags spends it. So a stall on a busy machine
+loses no row, while a slow or dead client holds the plant up once, and not for long.
+"""
+
+from dataclasses import dataclass
+
+# All in seconds.
+FIRST_PATIENCE = 1.5
+MOST_PATIENCE = 10.0
+_EARNED_A_ROW = 0.5
+_ALWAYS_PROMPT = 0.04
+
+
+@dataclass(frozen=True)
+class Read:
+    """What one request asked for."""
+
+    counter: bool
+    tags: bool
+    whole: bool = False
+    """Whether it was for the counter and every tag, with nothing left to confirm."""
+
+
+class Poller:
+    """One client of one PLC, from its first look at the counter."""
+
+    def __init__(self, interval: float, now: float) -> None:
+        self.taken = 0
+        """The counter of the last row that it read whole."""
+        self._interval = interval
+        self._patience = FIRST_PATIENCE
+        self._last_poll = now
+        self._opened = 0
+        self._has_tags = False
+
+    @property
+    def deadline(self) -> float:
+        """When to stop waiting for its next row."""
+        return self._last_poll + self._interval + self._patience
+
+    def note(self, read: Read, counter: int, now: float) -> None:
+        """Take account of a request that was answered while the PLC held the row `counter`."""
+        if not read.counter:
+            self._has_tags |= read.tags
+            return
+        if read.whole or self._has_tags:
+            self._judge_pace(now)
+            if read.whole or self._opened == counter:
+                self.taken = counter
+        self._opened, self._has_tags = counter, read.tags and not read.whole
+
+    def _judge_pace(self, now: float) -> None:
+        gap, self._last_poll = now - self._last_poll, now
+        if gap <= max(1.5 * self._interval, _ALWAYS_PROMPT):
+            self._patience = min(self._patience + _EARNED_A_ROW, MOST_PATIENCE)
+        else:
+            self._patience = max(self._patience - (gap - self._interval), 0.0)

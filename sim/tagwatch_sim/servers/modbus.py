@@ -1,0 +1,186 @@
+"""Fake PLCs over Modbus TCP, RTU over TCP and RTU over a serial line.
+
+The map is holding registers, big-endian: a uint32 counter at 0, then a float32 for each tag.
+pymodbus does the framing. The replies are made here, where a fault can reach them.
+"""
+
+import asyncio
+import struct
+from collections.abc import AsyncIterator, Callable, Hashable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
+
+import serial
+from pymodbus.constants import ExcCodes
+from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
+
+from tagwatch.errors import InputError
+from tagwatch_sim.plc import Plc
+from tagwatch_sim.poller import Read
+from tagwatch_sim.servers import Address, Endpoint, Keys, binding
+
+MOST_UNITS = 247
+
+_READ_HOLDING = 3
+_MOST_REGISTERS = 125
+_MOST_TAGS = 32767
+_LONGEST_FRAME = 260
+
+
+@asynccontextmanager
+async def serve_tcp(plcs: Sequence[Plc], address: Address) -> AsyncIterator[list[Endpoint]]:
+    """Each PLC has a port of its own and, like most real ones, answers to any unit."""
+    async with AsyncExitStack() as stack:
+        endpoints = []
+        for plc in plcs:
+            line = _Line(FramerSocket, dict.fromkeys(range(256), plc))
+            bound = await stack.enter_async_context(_Port(line, address.of(plc)))
+            endpoints.append(_endpoint(plc, bound.url("modbus"), {"unit": 1}))
+        yield endpoints
+
+
+@asynccontextmanager
+async def serve_gateway(plcs: Sequence[Plc], address: Address) -> AsyncIterator[list[Endpoint]]:
+    """The PLCs are units 1, 2, ... behind one port."""
+    async with _Port(_Line(FramerRTU, {plc.number: plc for plc in plcs}), address) as bound:
+        yield [_endpoint(plc, bound.url("modbus+rtu"), {"unit": plc.number}) for plc in plcs]
+
+
+@asynccontextmanager
+async def serve_serial(
+    plcs: Sequence[Plc], device: Path, peer: Path, baud: int
+) -> AsyncIterator[list[Endpoint]]:
+    """The PLCs are units 1, 2, ... on a line with no parity, whose other end is `peer`."""
+    try:
+        port = serial.Serial(str(device), baud)
+    except (serial.SerialException, ValueError) as error:
+        raise InputError(
+            f"{device}: {error}; name a serial port, or one end of a pair made by socat"
+        ) from None
+    reader = asyncio.StreamReader()
+    pipe, _ = await asyncio.get_running_loop().connect_read_pipe(
+        lambda: asyncio.StreamReaderProtocol(reader), port
+    )
+    line = _Line(FramerRTU, {plc.number: plc for plc in plcs})
+    conversation = asyncio.create_task(line.converse(reader, port.write))
+    try:
+        url = f"modbus+serial://{peer}"
+        yield [_endpoint(plc, url, {"baud": baud, "unit": plc.number}) for plc in plcs]
+    finally:
+        conversation.cancel()
+        pipe.close()
+
+
+def _endpoint(plc: Plc, url: str, options: Keys) -> Endpoint:
+    if len(plc.tags) > _MOST_TAGS:
+        raise InputError(f"a Modbus map holds {_MOST_TAGS:,} tags; split them with --plcs")
+    tags: list[Keys] = [
+        {"name": tag, "table": "holding", "address": _address(position), "type": "float32"}
+        for position, tag in enumerate(plc.tags)
+    ]
+    return Endpoint(plc, url, options, {"table": "holding", "address": 0, "type": "uint32"}, tags)
+
+
+def _address(position: int) -> int:
+    return 2 + 2 * position
+
+
+def _answer(plc: Plc, client: Hashable, request: bytes) -> bytes:
+    def refusal(code: int) -> bytes:
+        return bytes([request[0] | 0x80, code])
+
+    if fault := plc.fault("exception"):
+        return refusal(fault.code)
+    if request[0] != _READ_HOLDING:
+        return refusal(ExcCodes.ILLEGAL_FUNCTION)
+    start, count = struct.unpack(">HH", request[1:]) if len(request) == 5 else (0, 0)
+    if not 1 <= count <= _MOST_REGISTERS:
+        return refusal(ExcCodes.ILLEGAL_VALUE)
+    stop, size = start + count, _address(len(plc.tags))
+    if stop > size or any(start - 2 < _address(hole) < stop for hole in plc.struck("hole")):
+        return refusal(ExcCodes.ILLEGAL_ADDRESS)
+    plc.note(client, Read(counter=start < 2, tags=stop > 2, whole=count == size))
+    registers = plc.counter.to_bytes(4) + plc.values.astype(">f4").tobytes()
+    return bytes([_READ_HOLDING, 2 * count]) + registers[2 * start : 2 * stop]
+
+
+class _Line:
+    """The units that one port or serial line reaches."""
+
+    def __init__(self, framer: type[FramerBase], units: dict[int, Plc]) -> None:
+        self.plcs = set(units.values())
+        self._framer = framer(DecodePDU(is_server=True))
+        self._units = units
+
+    async def converse(self, reader: asyncio.StreamReader, send: Callable[[bytes], object]) -> None:
+        """Answer one client until it leaves."""
+        try:
+            with suppress(OSError):
+                async for unit, transaction, request in self._requests(reader):
+                    plc = self._units.get(unit)
+                    if plc is None or plc.down or plc.fault("silence"):
+                        continue
+                    reply = _answer(plc, reader, request)
+                    if delay := plc.fault("delay"):
+                        await asyncio.sleep(delay.by)
+                    send(self._framer.encode(reply, unit, transaction))
+        finally:
+            for plc in self.plcs:
+                plc.forget(reader)
+
+    async def _requests(
+        self, reader: asyncio.StreamReader
+    ) -> AsyncIterator[tuple[int, int, bytes]]:
+        pending = b""
+        while received := await reader.read(_LONGEST_FRAME):
+            pending = pending[-_LONGEST_FRAME:] + received
+            while (frame := self._framer.decode(pending))[0]:
+                used, unit, transaction, request = frame
+                pending = pending[used:]
+                if request:
+                    yield unit, transaction, request
+
+
+class _Port:
+    """A TCP port, which is closed for as long as every PLC behind it is down."""
+
+    def __init__(self, line: _Line, address: Address) -> None:
+        self._line = line
+        self._address = address
+        self._server: asyncio.Server | None = None
+        self._clients: set[asyncio.Task[None]] = set()
+
+    async def __aenter__(self) -> Address:
+        await self._open()
+        for plc in self._line.plcs:
+            plc.on_faults.append(self._follow_faults)
+        return self._address
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._close()
+
+    async def _follow_faults(self) -> None:
+        if all(plc.down for plc in self._line.plcs):
+            await self._close()
+        elif self._server is None:
+            await self._open()
+
+    async def _open(self) -> None:
+        with binding(self._address):
+            self._server = await asyncio.start_server(self._accept, *self._address)
+        self._address = Address(*self._server.sockets[0].getsockname()[:2])
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        client = asyncio.create_task(self._line.converse(reader, writer.write))
+        self._clients.add(client)
+        client.add_done_callback(self._clients.discard)
+        client.add_done_callback(lambda _: writer.close())
+
+    async def _close(self) -> None:
+        if self._server:
+            self._server.close()
+            self._server = None
+        for client in self._clients:
+            client.cancel()
+        await asyncio.gather(*self._clients, return_exceptions=True)
