@@ -238,10 +238,12 @@ class AlarmBook:
 def _flood(kind: Kind, folded: list[Event]) -> Condition:
     names = listing(event.key.partition(":")[2] for event in folded)
     now = f"{len(folded)} of them stand: {names}" if folded else "they come and go"
-    severity = max((event.condition.severity for event in folded), key=_rank, default="low")
+    severities: list[Severity] = ["low", *(event.condition.severity for event in folded)]
     suspects = [suspect for event in folded for suspect in event.condition.suspects[:1]]
     message = f"a flood of {kind} alarms is folded into this one; {now}"
-    return Condition(kind, severity, message, suspects=tuple(suspects[:_FLOOD_SUSPECTS]))
+    return Condition(
+        kind, max(severities, key=_rank), message, suspects=tuple(suspects[:_FLOOD_SUSPECTS])
+    )
 
 
 def _event(saved: dict[str, Any]) -> Event:

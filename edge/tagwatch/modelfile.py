@@ -222,5 +222,5 @@ def _require(holds: bool, fault: str) -> None:
 def _limit(count: int, most: int, unit: str) -> None:
     if count > most:
         raise InputError(
-            f"has {count:,} {unit}, and a model may have {most:,}; name a file from `tagwatch train`"
+            f"has {count:,} {unit}, and a model may have {most:,}; is it the right file?"
         )

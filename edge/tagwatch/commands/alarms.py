@@ -5,16 +5,14 @@ import json
 import os
 import signal
 import sys
-from dataclasses import replace
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from tagwatch.config.secrets import Secret
 from tagwatch.errors import InputError
-from tagwatch.publish.client import LOCAL_BROKER, Broker, parse_broker, subscription
+from tagwatch.publish.arguments import add_broker_arguments, broker_from_args, prefix_from_args
+from tagwatch.publish.client import LOCAL_BROKER, Broker, subscription
 from tagwatch.publish.terminal import format_event
-from tagwatch.publish.topics import PREFIX, topic_fault
+from tagwatch.publish.topics import topic_fault
 from tagwatch.text import printable
 
 
@@ -23,15 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("url", nargs="?", default=LOCAL_BROKER, metavar="URL", help="default: %(default)s")
     add("--json", action="store_true", help="print each event as one line of JSON")
     add("--name", help="listen to this monitor only")
-    add("--prefix", default=PREFIX, help="the monitors' topic_prefix (default: %(default)s)")
-    add("--password-file", type=Path, metavar="FILE", help="for the user in mqtt://USER@HOST")
-    add("--ca-file", type=Path, metavar="FILE", help="authorities to trust for mqtts://")
-    add("--cert-file", type=Path, metavar="FILE", help="client certificate")
-    add("--key-file", type=Path, metavar="FILE", help="its key")
+    add_broker_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    broker, monitors = _broker(args), _monitors(args)
+    broker = broker_from_args(args.url, "URL", args)
+    if args.name is not None and (fault := topic_fault(args.name)):
+        raise InputError(f"--name {args.name!r} {fault}")
+    monitors = f"{prefix_from_args(args)}/{args.name or '+'}"
     # The alarms that stand already are news to a person, but are no events for a pipe.
     leaves = ["alarms"] if args.json else ["alarms", "active"]
     printer = _Printer(broker, args.json)
@@ -49,25 +46,6 @@ def run(args: argparse.Namespace) -> int:
                     printer.connection(news)
         except KeyboardInterrupt:
             return 0
-
-
-def _broker(args: argparse.Namespace) -> Broker:
-    broker = parse_broker(args.url, "URL")
-    if not broker.tls and (args.ca_file or args.cert_file or args.key_file):
-        raise InputError("certificates are for TLS, which mqtt:// does not use; write mqtts://")
-    if args.password_file:
-        if not broker.username:
-            raise InputError("--password-file needs a user; write mqtt://USER@HOST")
-        broker = replace(broker, password=Secret("--password-file", args.password_file).read())
-    return replace(broker, ca_file=args.ca_file, cert_file=args.cert_file, key_file=args.key_file)
-
-
-def _monitors(args: argparse.Namespace) -> str:
-    if fault := topic_fault(args.prefix, levels=True):
-        raise InputError(f"--prefix {args.prefix!r} {fault}")
-    if args.name is not None and (fault := topic_fault(args.name)):
-        raise InputError(f"--name {args.name!r} {fault}")
-    return f"{args.prefix}/{args.name or '+'}"
 
 
 class _Printer:

@@ -1,13 +1,13 @@
-"""Passwords, which stay out of the config: in a file of their own or a systemd credential."""
+"""Passwords, which stay out of the config: in a file, a credential or the environment."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from tagwatch.config.table import Table
-from tagwatch.errors import InputError
+from tagwatch.errors import InputError, listing
 
-SECRET_KEYS = ("password_file", "password_credential")
+SECRET_KEYS = ("password_file", "password_credential", "password_env")
 
 
 @dataclass(frozen=True)
@@ -15,10 +15,15 @@ class Secret:
     """Where a password is. It is read only when needed, since few users may read it."""
 
     place: str
-    path: Path | None
-    """None for a credential, in a process to which systemd gave none."""
+    path: Path | None = None
+    """Also None for a credential, in a process to which systemd gave none."""
+    variable: str | None = None
 
     def read(self) -> str:
+        if self.variable is not None:
+            if not os.environ.get(self.variable):
+                raise InputError(f"{self.place}: the variable {self.variable} is not set; set it")
+            return os.environ[self.variable]
         if self.path is None:
             raise InputError(
                 f"{self.place}: systemd passed no credentials; "
@@ -36,14 +41,18 @@ class Secret:
 
 
 def parse_secret(table: Table) -> Secret | None:
-    if "password_credential" not in table:
-        if "password_file" not in table:
-            return None
-        return Secret(f"{table.place}: password_file", table.path("password_file"))
+    given = [key for key in SECRET_KEYS if key in table]
+    if len(given) > 1:
+        raise table.error(f"{listing(given)} each give the password; keep one")
+    if not given:
+        return None
+    place = f"{table.place}: {given[0]}"
     if "password_file" in table:
-        raise table.error("password_file and password_credential are both given; keep one")
+        return Secret(place, table.path("password_file"))
+    if "password_env" in table:
+        return Secret(place, variable=table.text("password_env"))
     name = table.text("password_credential")
     if not name or "/" in name:
         raise table.error("password_credential is a name, not a path; use password_file for one")
     folder = os.environ.get("CREDENTIALS_DIRECTORY")
-    return Secret(f"{table.place}: password_credential", Path(folder, name) if folder else None)
+    return Secret(place, Path(folder, name) if folder else None)

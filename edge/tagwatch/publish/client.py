@@ -133,7 +133,7 @@ def subscription(
 
     client.on_connect = lambda _c, _u, _flags, reason, _p: connected(reason)
     client.on_subscribe = lambda _c, _u, _mid, reasons, _p: subscribed(reasons)
-    client.on_message = lambda _c, _u, message: on_message(message.topic, message.payload)
+    client.on_message = lambda _c, _u, heard: on_message(heard.topic, bytes(heard.payload))
     # paho calls this while it handles the error, and does not pass the error on.
     client.on_connect_fail = lambda *_: on_problem(describe_failure(exception()))
     client.on_disconnect = lambda *_: on_problem("it closed the connection")

@@ -7,6 +7,8 @@ from typing import Any
 
 from tagwatch import __version__
 from tagwatch.alarms import AlarmBook, Event
+from tagwatch.monitor import Monitor
+from tagwatch.sample import Sample
 
 SCHEMA = 1
 Json = dict[str, Any]
@@ -60,13 +62,13 @@ def state_fields(state: str) -> Json:
     return {"state": state, "version": __version__}
 
 
-def score_fields(time: float, sample: int, alarm: bool, scores: dict[str, float]) -> Json:
+def score_fields(sample: Sample, monitor: Monitor) -> Json:
     return {
-        "time": timestamp(time, "milliseconds"),
-        "sample": sample,
-        "score": _number(max(scores.values())),
-        "alarm": alarm,
-        "scores": {detector: _number(score) for detector, score in scores.items()},
+        "time": timestamp(sample.time, "milliseconds"),
+        "sample": sample.number,
+        "score": _number(monitor.score),
+        "alarm": monitor.in_alarm,
+        "scores": {detector: _number(score) for detector, score in monitor.scores.items()},
     }
 
 

@@ -1,0 +1,49 @@
+"""tagwatch check: find what would stop `run`, without connecting or changing anything."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from tagwatch.config import load_config
+from tagwatch.daemon.setup import Setup, prepare
+from tagwatch.durations import format_duration, rough_duration
+from tagwatch.errors import listing
+from tagwatch.text import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+
+
+def run(args: argparse.Namespace) -> int:
+    setup = prepare(load_config(args.config))
+    if setup.mqtt.secret and setup.mqtt.secret.path:
+        setup.mqtt.secret.read()
+    print(printable(f"{args.config} is sound."))
+    for heading, text in _summary(setup):
+        print(printable(f"  {heading:8}{text}"))
+    return 0
+
+
+def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
+    config, mqtt, model = setup.config, setup.mqtt, setup.model
+    for source in config.sources:
+        counter = ", by its sequence counter" if source.sequenced else ""
+        yield "source", f"{source.name}: {len(source.tag_names)} tags from {source.url}{counter}"
+    yield "poll", f"every {format_duration(config.period)}"
+    if model:
+        learned = f"{len(model.tags)} tags every {format_duration(model.period)}"
+        yield "model", f"{setup.model_path}: {listing(model.detectors)}, on {learned}"
+    elif config.learn:
+        yield "model", f"{setup.model_path}: to be learned from {rough_duration(config.learn)}"
+    yield "publish", f"to {mqtt.broker} under {mqtt.topic_prefix}/{config.name}/"
+    yield "state", str(config.state_dir)
+    watched = set(setup.tags)
+    if unused := [tag for tag in config.tag_names if tag not in watched]:
+        yield "note", f"the model does not know {listing(unused)}; they are polled but not watched"
+    if mqtt.secret and not mqtt.secret.path:
+        yield "note", "the broker's password is not checked, since it is given only to the service"
+    if not mqtt.broker.verify:
+        yield "note", "verify = false lets anyone on the network pose as the broker"
+    if (mqtt.secret or mqtt.broker.password) and not mqtt.broker.tls:
+        yield "note", "the password crosses the network unencrypted; mqtts:// would hide it"

@@ -1,0 +1,1 @@
+"""The running monitor: sources, detectors, the state store and MQTT, wired together."""

@@ -1,0 +1,98 @@
+"""The local socket for operators: one line of JSON in, one line out. Both ends are here."""
+
+import argparse
+import asyncio
+import json
+import pwd
+import socket
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, suppress
+from pathlib import Path
+
+from tagwatch.config import state_folder
+from tagwatch.config.document import read_document
+from tagwatch.errors import InputError
+from tagwatch.text import printable
+
+_SOCKET = "control.sock"
+_LONGEST_ADDRESS = 100
+_PATIENCE = 30.0
+
+
+async def listen(folder: Path, obey: Callable[[bytes, str], str]) -> asyncio.Server:
+    """Pass each request and its user's name to `obey`, which answers or raises `InputError`."""
+
+    async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with suppress(OSError, ValueError):  # the client left, stalled, or sent far too much
+            request = await asyncio.wait_for(reader.readline(), _PATIENCE)
+            try:
+                answer = {"done": obey(request, _user(writer.get_extra_info("socket")))}
+            except InputError as error:
+                answer = {"refused": str(error)}
+            writer.write(json.dumps(answer).encode() + b"\n")
+        writer.close()
+
+    listener = socket.socket(socket.AF_UNIX)
+    try:
+        (folder / _SOCKET).unlink(missing_ok=True)
+        with _address(folder) as address:
+            listener.bind(address)
+        (folder / _SOCKET).chmod(0o660)
+    except OSError:
+        listener.close()
+        raise
+    return await asyncio.start_unix_server(serve, sock=listener)
+
+
+def add_request_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", type=Path, metavar="CONFIG", help="the monitor's config, or its state folder")
+    add("--note", default="", help="why; it is published with the action")
+
+
+def request(args: argparse.Namespace, **fields: object) -> int:
+    """Ask a running monitor, and print its answer."""
+    # Only state_dir is read, so that a config which is being edited does not stand in the way.
+    folder = args.config if args.config.is_dir() else state_folder(read_document(args.config))
+    with socket.socket(socket.AF_UNIX) as monitor:
+        monitor.settimeout(_PATIENCE)
+        try:
+            with _address(folder) as address:
+                monitor.connect(address)
+        except (FileNotFoundError, ConnectionRefusedError):
+            raise OSError(f"no monitor is running on the state folder {folder}") from None
+        except PermissionError:
+            raise OSError(f"{folder}: permission denied; use sudo, or join its group") from None
+        monitor.sendall(json.dumps({**fields, "note": args.note}).encode() + b"\n")
+        with monitor.makefile("rb") as stream:
+            line = stream.readline()
+    if not line:
+        raise OSError("the monitor closed the connection without an answer")
+    answer = json.loads(line)
+    if "refused" in answer:
+        raise InputError(answer["refused"])
+    print(printable(answer["done"]))
+    return 0
+
+
+@contextmanager
+def _address(folder: Path) -> Iterator[str]:
+    """A socket's path has to be short, so one in a deep folder is named from within it."""
+    if len(bytes(folder / _SOCKET)) <= _LONGEST_ADDRESS:
+        yield str(folder / _SOCKET)
+    else:
+        with chdir(folder):
+            yield _SOCKET
+
+
+def _user(peer: socket.socket) -> str:
+    if not hasattr(socket, "SO_PEERCRED"):
+        return "local"
+    _pid, uid, _gid = struct.unpack(
+        "3I", peer.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+    )
+    try:
+        return pwd.getpwuid(uid).pw_name
+    except KeyError:
+        return f"uid {uid}"

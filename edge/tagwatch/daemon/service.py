@@ -1,0 +1,292 @@
+"""The daemon: one event loop around a sampler, a stage, the ledger and a publisher.
+
+The stage is `Learning` until there is a model, and then `Detection`. Samples, links and operators
+all change the alarm book, and each change goes through `_tell`: commit first, then publish. The
+rest is housekeeping, done about once a second.
+
+A reload swaps only the parts whose settings changed. The stage hands over through the store,
+just as it does across a restart.
+"""
+
+import asyncio
+import logging
+import resource
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from tagwatch.alarms import Event
+from tagwatch.config import Config, load_config
+from tagwatch.daemon import control, systemd
+from tagwatch.daemon.actions import perform
+from tagwatch.daemon.detection import Detection, detected
+from tagwatch.daemon.learning import Learning, retire_recording
+from tagwatch.daemon.ledger import Ledger
+from tagwatch.daemon.setup import Setup, prepare
+from tagwatch.detect.base import BRIDGED
+from tagwatch.errors import InputError
+from tagwatch.publish import payloads
+from tagwatch.publish.publisher import Publisher
+from tagwatch.publish.terminal import describe
+from tagwatch.sample import Sample
+from tagwatch.sources import SourceConfig
+from tagwatch.sources.sampler import Sampler
+
+log = logging.getLogger(__name__)
+
+_TICK = 1.0
+_REVIEW_EVERY = 5.0
+_STALLED_AFTER = 2.0
+_CLOSING_TIME = 2.0
+
+
+class Daemon:
+    def __init__(self, config: Config) -> None:
+        self._setup = _prepared(config)
+        self._ledger = Ledger(self._setup)
+        self._started = time.monotonic()
+        self._done_at = dict.fromkeys(("status", "checkpoint", "review"), self._started)
+        self._wake = asyncio.Event()
+        self._stopping = self._reloading = False
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._control: asyncio.Server | None = None
+        self._gap = False
+        self._mode = ""
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake.set()
+
+    def reload(self) -> None:
+        self._reloading = True
+        self._wake.set()
+
+    async def run(self) -> None:
+        """Run until `stop`. After a crash nothing is saved or said: the last will speaks."""
+        self._start_stage()
+        self._start_sampler()
+        self._start_publisher()
+        self._ledger.state("system", "reload", None, "medium")
+        await self._listen()
+        self._housekeep(0.0)
+        systemd.notify("READY=1")
+        try:
+            await self._turn()
+            systemd.notify("STOPPING=1")
+            await self._end("sampler")
+            self._tell(checkpoint=True)
+            await self._publisher.sign_off()
+        finally:
+            await self._end("sampler")
+            await self._end("publisher")
+            if self._control:
+                self._control.close()
+            self._stage.close()
+            self._ledger.store.close()
+        log.info("stopped")
+
+    async def _turn(self) -> None:
+        watchdog = systemd.watchdog_seconds()
+        last = time.monotonic()
+        while not self._stopping:
+            pause = min(_TICK, self._setup.mqtt.status_every, (watchdog or 60) / 4)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._wake.wait(), min(pause, self._stage.checkpoint_every))
+            self._wake.clear()
+            for task in self._tasks.values():
+                if task.done():
+                    task.result()  # raises what ended it
+            if self._reloading:
+                self._reloading = False
+                await self._adopt(lambda: load_config(self._setup.config.path))
+            now = time.monotonic()
+            self._housekeep(now - last)
+            last = now
+            if isinstance(self._stage, Learning) and self._stage.trained:
+                self._stage.trained = False
+                await self._adopt(lambda: self._setup.config)
+            if self._due("review", _REVIEW_EVERY):
+                self._ledger.store.review()
+                await self._listen()
+            if watchdog and time.monotonic() - self._sampler.last_turn < _STALLED_AFTER:
+                systemd.notify("WATCHDOG=1")
+
+    def _housekeep(self, seconds: float) -> None:
+        self._ledger.elapse(seconds)
+        self._stage.tick()
+        self._ledger.review_store()
+        self._tell(checkpoint=self._due("checkpoint", self._stage.checkpoint_every))
+        mode = self._stage.status()["mode"]
+        if self._due("status", self._setup.mqtt.status_every) or mode != self._mode:
+            self._publisher.send("status", "active")  # `active` changes quietly under a shelf
+        if mode != self._mode:
+            self._mode = mode
+            systemd.notify(f"STATUS={mode}")
+
+    def _due(self, chore: str, every: float) -> bool:
+        now = time.monotonic()
+        if due := now - self._done_at[chore] >= every:
+            self._done_at[chore] = now
+        return due
+
+    def _tell(self, events: Sequence[Event] = (), checkpoint: bool = False) -> None:
+        events = [*events, *self._ledger.book.take_events()]
+        if not (events or checkpoint):
+            return
+        checkpoint = checkpoint or self._stage.needs_checkpoint
+        self._ledger.commit(events, self._stage.checkpoint() if checkpoint else None)
+        if events:
+            self._publisher.send("active")
+        for event in events:
+            level = logging.WARNING if event.event == "raised" else logging.INFO
+            log.log(level, "%s %s", event.event, describe(payloads.event_fields(event, 0)))
+
+    def _on_sample(self, sample: Sample) -> None:
+        if self._gap:
+            sample, self._gap = sample._replace(missed=BRIDGED + 1), False
+        self._ledger.sample = sample.number
+        stage = self._stage
+        events = stage.take(sample)
+        self._tell(events)
+        if isinstance(stage, Detection):
+            stage.keep_evidence(sample, events)
+            if self._setup.mqtt.scores:
+                self._publisher.send_scores(payloads.score_fields(sample, stage.monitor))
+
+    def _on_link(self, source: str, problem: str | None) -> None:
+        self._ledger.state("link", source, problem, "high")
+        self._tell()
+
+    def _obey(self, request: bytes, by: str) -> str:
+        monitor = self._stage.monitor if isinstance(self._stage, Detection) else None
+        done = perform(request, by, self._ledger.book, monitor, time.time(), self._ledger.sample)
+        self._tell()
+        return done
+
+    def _obey_broker(self, request: bytes) -> None:
+        try:
+            self._obey(request, "mqtt")
+        except InputError as error:
+            log.warning("refused a command from MQTT: %.300s", error)
+
+    async def _adopt(self, read_config: Callable[[], Config]) -> None:
+        """Change to another config or model, or refuse it and stay as before."""
+        old = self._setup
+        try:
+            new = await asyncio.to_thread(lambda: _prepared(read_config(), old.config))
+        except (InputError, OSError) as error:
+            problem = f"the new config or model is refused, and the old stays in use: {error}"
+            self._ledger.state("system", "reload", problem, "medium")
+            return
+        resample = _sampling(new) != _sampling(old)
+        if new.mqtt != old.mqtt:
+            await self._publisher.sign_off()
+            await self._end("publisher")
+        if resample:
+            await self._end("sampler")
+        self._tell(checkpoint=True)
+        self._stage.close()
+        self._setup = new
+        self._ledger.book.flood_limit = new.config.flood_limit
+        self._ledger.store.limit = new.mqtt.outbox_limit
+        self._ledger.state("system", "reload", None, "medium")
+        self._start_stage()
+        if resample:
+            self._start_sampler()
+        if new.mqtt != old.mqtt:
+            self._start_publisher()
+        self._tell(checkpoint=True)
+        self._publisher.send("status")
+
+    def _start_stage(self) -> None:
+        setup, ledger = self._setup, self._ledger
+        self._stage: Detection | Learning
+        if setup.model:
+            retire_recording(setup.config.state_dir)
+            ledger.end("system:learning", "there is a model")
+            self._stage = Detection(setup, setup.model, ledger)
+            log.info("detecting with %s (%.12s)", setup.model_path, setup.digest)
+        else:
+            for key in (*detected(ledger), "system:evidence"):
+                ledger.end(key, "learning began")
+            self._stage = Learning(setup, ledger)
+
+    def _start_sampler(self) -> None:
+        config, ledger = self._setup.config, self._ledger
+        links = {key for key in ledger.book.standing if key.startswith("link:")}
+        for key in sorted(links - {f"link:{source.name}" for source in config.sources}):
+            ledger.end(key, "the source is no longer polled")
+        # With no counter, nothing says how many samples went by since the last.
+        self._gap = bool(ledger.sample) and not config.sequenced
+        self._sampler = Sampler(
+            *_sampling(self._setup), self._on_sample, self._on_link, ledger.sample
+        )
+        self._spawn("sampler", self._sampler.run())
+
+    def _start_publisher(self) -> None:
+        name, ledger = self._setup.config.name, self._ledger
+        retained = {
+            "active": lambda: payloads.active_fields(ledger.book, ledger.store.seq),
+            "status": self._status,
+        }
+        mqtt = self._setup.mqtt
+        self._publisher = Publisher(name, mqtt, ledger.store, retained, self._obey_broker)
+        self._spawn("publisher", self._publisher.run())
+
+    async def _listen(self) -> None:
+        problem = None
+        try:
+            folder = self._setup.config.state_dir
+            self._control = self._control or await control.listen(folder, self._obey)
+        except OSError as error:
+            problem = f"ack, shelve and accept cannot reach this monitor ({error.strerror})"
+        self._ledger.state("system", "control", problem, "low")
+
+    def _status(self) -> payloads.Json:
+        store = self._ledger.store
+        health = {
+            **self._sampler.health(),
+            "outbox": store.depth,
+            "dropped": store.dropped,
+            "broker_connections": self._publisher.connections,
+            "memory_mib": round(_resident_bytes() / 2**20, 1),
+        }
+        return {
+            **payloads.state_fields("online"),
+            "time": payloads.timestamp(time.time()),
+            "uptime": round(time.monotonic() - self._started, 1),
+            **self._stage.status(),
+            "seq": store.seq,
+            "sample": self._ledger.sample,
+            "health": health,
+        }
+
+    def _spawn(self, name: str, work: Coroutine[Any, Any, None]) -> None:
+        self._tasks[name] = asyncio.create_task(work, name=name)
+        self._tasks[name].add_done_callback(lambda _: self._wake.set())
+
+    async def _end(self, name: str) -> None:
+        if task := self._tasks.pop(name, None):
+            task.cancel()
+            await asyncio.wait([task], timeout=_CLOSING_TIME)
+
+
+def _prepared(config: Config, running: Config | None = None) -> Setup:
+    if running and (config.name, config.state_dir) != (running.name, running.state_dir):
+        raise InputError(f"{config.path}: a new name or state_dir needs a restart")
+    setup = prepare(config)
+    setup.mqtt.with_password()
+    return setup
+
+
+def _sampling(setup: Setup) -> tuple[Sequence[SourceConfig], tuple[str, ...], float]:
+    return setup.config.sources, setup.tags, setup.config.period
+
+
+def _resident_bytes() -> int:
+    try:
+        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+    except OSError:  # macOS, which gives the peak, in bytes
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -1,0 +1,262 @@
+"""The state store: one SQLite file with the outbox, the alarm book and the detectors' checkpoint.
+
+A commit puts events in the outbox together with the state that follows from them, so after a
+crash the two agree. An event leaves the outbox when the broker has acknowledged it.
+
+The store never fails. When the disk does, or the file proves damaged, it copies every sound row
+to a database in memory and goes on there, says so in `problem`, and moves back to the disk as
+soon as `review` can. A file that could not be read whole is first renamed and kept.
+"""
+
+import errno
+import fcntl
+import json
+import os
+import shutil
+import sqlite3
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+from zlib import crc32
+
+from tagwatch.errors import InputError
+
+FORMAT = 1
+FILE = "state.db"
+_TABLES = {"outbox": "INTEGER", "state": "TEXT"}
+_KEPT_DAMAGED = 5
+_LEAST_FREE = 64 << 10
+T = TypeVar("T")
+
+
+class Store:
+    def __init__(self, folder: Path, limit: int) -> None:
+        self.limit = limit
+        """How many events may wait; past that the oldest are dropped."""
+        self.problem: str | None = None
+        """Why the disk cannot be relied on now."""
+        self.loss: str | None = None
+        """What was found damaged or missing. The owner tells of it, and resets it."""
+        self._path = folder / FILE
+        self._lock = _lock(folder)
+        self._in_memory = self._unreadable = False
+        self.depth = 0
+        try:
+            self._db = sqlite3.connect(":memory:")  # what is left if the file will not open
+            self._db = sqlite3.connect(self._path, timeout=0)
+            self._refuse_newer()
+            _prepare(self._db)
+            self.depth = _verify(self._db)
+        except sqlite3.Error as error:
+            self._fall_back(error)
+            self.review()
+        counters = json.loads(self.read("counters") or b"{}")
+        self.seq: int = counters.get("seq", 0)
+        """The number of the last event committed."""
+        self.dropped: int = counters.get("dropped", 0)
+        self._catch_up_seq()
+
+    def commit(self, events: Sequence[bytes], state: Mapping[str, bytes]) -> None:
+        """Durably add `events`, which are numbered on from `seq`, and replace parts of `state`."""
+        seq = self.seq + len(events)
+
+        def write(db: sqlite3.Connection) -> int:
+            excess = max(0, self.depth + len(events) - self.limit)
+            counters = json.dumps({"seq": seq, "dropped": self.dropped + excess}).encode()
+            db.execute("PRAGMA synchronous = FULL")
+            with db:
+                _put(db, "outbox", enumerate(events, self.seq + 1))
+                _put(db, "state", {**state, "counters": counters}.items())
+                oldest = "SELECT key FROM outbox ORDER BY key LIMIT ?"
+                db.execute(f"DELETE FROM outbox WHERE key IN ({oldest})", [excess])
+            return excess
+
+        dropped = self._use(write)
+        self.seq = seq
+        self.depth += len(events) - dropped
+        self.dropped += dropped
+        if events:
+            self._note_seq()
+
+    def read(self, part: str) -> bytes | None:
+        query = "SELECT data FROM state WHERE key = ?"
+        rows = self._use(lambda db: db.execute(query, [part]).fetchall())
+        return rows[0][0] if rows else None
+
+    def unsent(self, after: int, most: int) -> list[tuple[int, bytes]]:
+        query = "SELECT key, data FROM outbox WHERE key > ? ORDER BY key LIMIT ?"
+        return self._use(lambda db: db.execute(query, [after, most]).fetchall())
+
+    def mark_sent(self, seq: int) -> None:
+        """Forget the events up to `seq`."""
+
+        def delete(db: sqlite3.Connection) -> int:
+            db.execute("PRAGMA synchronous = NORMAL")  # losing this costs a duplicate, no more
+            with db:
+                return db.execute("DELETE FROM outbox WHERE key <= ?", [seq]).rowcount
+
+        sent = self._use(delete)
+        self.depth -= sent
+
+    def review(self) -> None:
+        """Move back to the disk if it can be done, and bring `problem` up to date."""
+        try:
+            if self._in_memory:
+                self._return_to_disk()
+            full = shutil.disk_usage(self._path.parent).free < _LEAST_FREE
+            self.problem = f"the disk that holds {self._path} is full" if full else None
+        except (sqlite3.Error, OSError) as error:
+            self.problem = f"{self._path} cannot be written ({error}); state is kept in memory"
+
+    def close(self) -> None:
+        self.review()
+        self._db.close()
+        os.close(self._lock)
+
+    def _use(self, operation: Callable[[sqlite3.Connection], T]) -> T:
+        try:
+            return operation(self._db)
+        except sqlite3.Error as error:
+            self._fall_back(error)
+        result = operation(self._db)
+        self.review()
+        return result
+
+    def _fall_back(self, error: sqlite3.Error) -> None:
+        memory = sqlite3.connect(":memory:")
+        _prepare(memory)
+        whole = _copy(self._db, memory)
+        of_the_disk = isinstance(error, sqlite3.OperationalError)
+        if not (whole and of_the_disk) and _size(self._path):
+            self._unreadable = True
+            self.loss = f"{self._path} is damaged ({error})"
+            with suppress(OSError):  # before closing, which would write to it
+                self._set_aside()
+        self._db.close()
+        self._db, self._in_memory = memory, True
+        self.depth = _verify(memory)
+
+    def _set_aside(self) -> None:
+        names = [Path(f"{self._path}.damaged-{n + 1}") for n in range(_KEPT_DAMAGED)]
+        kept = next((name for name in names if not name.exists()), names[-1])
+        self._path.replace(kept)
+        with suppress(FileNotFoundError):
+            Path(f"{self._path}-wal").replace(f"{kept}-wal")
+        self._unreadable = False
+        self.loss = f"{self.loss or 'the state store is damaged'}; it is kept as {kept.name}"
+
+    def _return_to_disk(self) -> None:
+        if self._unreadable:
+            self._set_aside()
+        disk = sqlite3.connect(self._path, timeout=0)
+        try:
+            _prepare(disk)
+            _copy(self._db, disk)
+        except sqlite3.Error:
+            disk.close()
+            raise
+        self._db.close()
+        self._db, self._in_memory = disk, False
+
+    def _refuse_newer(self) -> None:
+        self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        (found,) = self._db.execute("PRAGMA user_version").fetchone()
+        if found > FORMAT:
+            self._db.close()
+            os.close(self._lock)
+            raise InputError(
+                f"{self._path}: has format {found}, and this tagwatch reads up to {FORMAT}; "
+                "upgrade tagwatch, or choose another state_dir"
+            )
+
+    def _note_seq(self) -> None:
+        """Keep `seq` in a file of its own as well, overwritten in place, which a full disk allows.
+
+        So the numbers go on rising even if the store is lost.
+        """
+        with suppress(OSError):
+            note = os.open(self._path.with_name("seq"), os.O_WRONLY | os.O_CREAT, 0o666)
+            with os.fdopen(note, "wb") as file:
+                file.write(b"%18d\n" % self.seq)
+
+    def _catch_up_seq(self) -> None:
+        with suppress(OSError, ValueError):
+            noted = int(self._path.with_name("seq").read_bytes()[:18])
+            if noted > self.seq:
+                self.loss = self.loss or f"{self._path} lacks the events after seq {self.seq}"
+                self.seq = noted
+        self._note_seq()
+
+
+def _lock(folder: Path) -> int:
+    """Claim the folder. The kernel lets go when the process ends, however it ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        cause = "it is a file" if error.errno == errno.EEXIST else error.strerror
+        raise InputError(f"{folder}: cannot be the state_dir: {cause}; choose another") from None
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise InputError(
+            f"{folder}: another monitor is using this state folder; "
+            "stop it, or give this one its own state_dir"
+        ) from None
+    return descriptor
+
+
+def _prepare(db: sqlite3.Connection) -> None:
+    # Exclusive locking keeps the log's index out of shared memory, which needs room on the disk.
+    for pragma in ("locking_mode = EXCLUSIVE", "journal_mode = WAL", "cache_size = -128"):
+        db.execute(f"PRAGMA {pragma}")
+    if db.execute("PRAGMA user_version").fetchone() == (0,):
+        tables = "".join(
+            f"CREATE TABLE IF NOT EXISTS {table} (key {kind} PRIMARY KEY, data BLOB, crc INTEGER);"
+            for table, kind in _TABLES.items()
+        )
+        db.executescript(f"BEGIN; {tables} PRAGMA user_version = {FORMAT}; COMMIT")
+
+
+def _put(db: sqlite3.Connection, table: str, rows: Iterable[tuple[int | str, bytes]]) -> None:
+    summed = ((key, data, crc32(data)) for key, data in rows)
+    db.executemany(f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?)", summed)
+
+
+def _sound(data: object, crc: object) -> bool:
+    return isinstance(data, bytes) and crc32(data) == crc
+
+
+def _verify(db: sqlite3.Connection) -> int:
+    """Return how many events wait, or raise if anything in the file is unsound."""
+    if db.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
+        raise sqlite3.DatabaseError("it fails SQLite's check")
+    for table in _TABLES:
+        if not all(_sound(*row) for row in db.execute(f"SELECT data, crc FROM {table}")):
+            raise sqlite3.DatabaseError(f"a row of its {table} fails its checksum")
+    return int(db.execute("SELECT count(*) FROM outbox").fetchone()[0])
+
+
+def _copy(source: sqlite3.Connection, target: sqlite3.Connection) -> bool:
+    """Replace the target's rows by the source's sound ones; return whether all were."""
+    whole = True
+    with target:
+        for table in _TABLES:
+            rows = []
+            try:
+                for key, data, crc in source.execute(f"SELECT key, data, crc FROM {table}"):
+                    if _sound(data, crc):
+                        rows.append((key, data))
+                    else:
+                        whole = False
+            except sqlite3.Error:
+                whole = False
+            target.execute(f"DELETE FROM {table}")
+            _put(target, table, rows)
+    return whole
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0

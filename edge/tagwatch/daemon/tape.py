@@ -1,0 +1,47 @@
+"""A recording whose times follow the count of samples, so that no step of the clock bends it."""
+
+import math
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+from tagwatch.detect.base import BRIDGED
+from tagwatch.recorder import Recorder
+from tagwatch.sample import Sample
+
+_GAP = BRIDGED + 2
+_LONGEST_GAP = 86400.0
+
+
+def steps_to(sample: Sample, period: float) -> int:
+    """The periods from the sample before. A wild jump of a counter must not outrun the calendar."""
+    return min(sample.missed + 1, max(_GAP, int(_LONGEST_GAP / period)))
+
+
+class Tape:
+    def __init__(self, path: Path, tags: tuple[str, ...], period: float, start: float) -> None:
+        """The first sample is put at `start`, or after a gap if the file has rows already."""
+        self.path = path
+        self.recorder = Recorder(path, tags, flush_every=math.inf)
+        self._period = period
+        self._start = round(start, 3)
+        self._steps: int | None = None
+        if self.recorder.rows:
+            with suppress(ValueError):
+                last = _last_time(path, len(tags))
+                self._start = last + period * max(_GAP, round((start - last) / period))
+
+    def append(self, sample: Sample) -> None:
+        self._steps = 0 if self._steps is None else self._steps + steps_to(sample, self._period)
+        self.recorder.append(sample._replace(time=self._start + self._steps * self._period))
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.recorder.close()
+
+
+def _last_time(path: Path, tags: int) -> float:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 32 * (tags + 1)))
+        last_line = file.read().splitlines()[-1]
+    return datetime.fromisoformat(last_line.partition(b",")[0].decode()).timestamp()
