@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tagwatch.errors import InputError, listing
 from tagwatch.sample import Flags, Floats, Ints, Sample
+from tagwatch.text import printable
 
 ATTACK, NORMAL, UNKNOWN = 1, 0, -1
 Labels = NDArray[np.int8]
@@ -61,8 +62,8 @@ class Recording:
         if tuple(tags) == self.tags:
             return self
         exact = {tag: column for column, tag in enumerate(self.tags)}
-        loose = {_loosely(tag): column for column, tag in enumerate(self.tags)}
-        columns = [exact.get(tag, loose.get(_loosely(tag), -1)) for tag in tags]
+        loose = {loosely(tag): column for column, tag in enumerate(self.tags)}
+        columns = [exact.get(tag, loose.get(loosely(tag), -1)) for tag in tags]
         if absent := [tag for tag, column in zip(tags, columns, strict=True) if column < 0]:
             raise InputError(
                 f"{self.name}: no column for {listing(absent)}; it has {listing(self.tags)}. "
@@ -71,5 +72,6 @@ class Recording:
         return replace(self, tags=tuple(tags), values=self.values.take(columns, axis=1))
 
 
-def _loosely(tag: str) -> str:
-    return "".join(tag.casefold().split())
+def loosely(tag: str) -> str:
+    """What two spellings of one tag have in common."""
+    return printable("".join(tag.casefold().split()))

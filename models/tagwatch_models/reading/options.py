@@ -39,6 +39,9 @@ class ReadOptions:
         )
 
 
+AUTOMATIC = ReadOptions()
+
+
 def add_reading_arguments(parser: argparse.ArgumentParser, *, period: bool = True) -> None:
     """Add the flags of `ReadOptions`; leave out `--period` where a model or scores set it."""
     group = parser.add_argument_group("reading recordings (seldom needed)")

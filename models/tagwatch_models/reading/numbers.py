@@ -1,0 +1,172 @@
+"""From cells to values: numbers with either decimal mark, states, and words for no value.
+
+Until a recording is finished, three kinds of "no value" are kept apart. NaN is an empty cell,
+which may only mean that nothing changed; `BAD` is a value that the file calls bad; `STRAY` is text
+that we do not understand.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from arro3.compute import is_null
+from arro3.core import DataType
+
+from tagwatch.errors import InputError
+from tagwatch.sample import Floats
+from tagwatch_models.reading.table import Block, Cells, to_cells, to_texts
+
+BAD, STRAY = math.inf, -math.inf
+
+_STATES = (
+    "true/false on/off open/closed opened/close yes/no running/stopped run/stop active/inactive "
+    "wahr/falsch ein/aus vrai/faux verdadero/falso"
+)
+_WORDS = {
+    **dict.fromkeys(["", "nan", "na", "n/a", "null", "none", "nil", "-", "--", "---"], math.nan),
+    **{word: 1.0 - i for pair in _STATES.split() for i, word in enumerate(pair.split("/"))},
+}
+_BAD = re.compile(
+    r"bad.*|uncertain.*|i/o timeout|no data|no sample|comm fail|scan off|shutdown|pt created"
+    r"|calc failed|not connect.*|(over|under) ?range|error|invalid|[-+]?inf(inity)?|\?+|#\S+"
+)
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:[%s'\u2019 \xa0\u202f]\d{3})+"
+_NUMBER = {
+    mark: re.compile(rf"(?:{_GROUPED % other}|[-+]?\d*)(?:[{mark}]\d*)?(?<=[\d.,])(?:e[-+]?\d+)?")
+    for mark, other in (".,", ",.")
+}
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*(\s*[%°]\S*|\s+[^\d\s.,:-]\S*)")
+_SAMPLE_ROWS = 1000
+
+
+def is_value(text: str) -> bool:
+    return any(_value(text, mark) != STRAY for mark in ".,") or bool(_WITH_UNIT.fullmatch(text))
+
+
+def plain_numbers(cells: Cells) -> Floats:
+    """For times as numbers, which have either decimal mark and no separator for thousands."""
+    values = _cast(to_cells(text.replace(",", ".") for text in to_texts(cells)))
+    return np.where(values == BAD, np.nan, values)
+
+
+class Numbers:
+    """Reads the columns of one table, settling its decimal mark from the first cells to show it."""
+
+    def __init__(self, name: str, delimiter: str | None, mark: str | None) -> None:
+        self._name = name
+        self._delimiter = delimiter
+        self._told = mark if delimiter else None
+        self._mark = mark if delimiter else "."
+        self._units: dict[int, str] = {}
+        self.strays: dict[int, str] = {}
+        """Where each column's first stray cell is, and what it says."""
+
+    def read(self, block: Block, columns: Sequence[int]) -> Floats:
+        self._mark = self._mark or self._find_mark(block, columns)
+        values = np.empty((len(columns), len(block.lines)))
+        for column, out in zip(columns, values, strict=True):
+            cells = block.columns[column]
+            out[:] = (
+                self._with_comma(cells, column)
+                if self._mark == ","
+                else self._with_point(cells, column)
+            )
+            if column not in self.strays and (stray := np.flatnonzero(out == STRAY)).size:
+                text = to_texts(cells.take(stray[:1]))[0]
+                self.strays[column] = f"{text!r:.40} on line {block.lines[stray[0]]}"
+        return values.T
+
+    def _with_point(self, cells: Cells, column: int) -> Floats:
+        values = _cast(cells)
+        if (odd := np.flatnonzero(np.isnan(values))).size:
+            texts = to_texts(cells.take(odd))
+            if "," in "".join(texts):
+                return self._one_by_one(to_texts(cells), column)
+            values[odd] = self._one_by_one(texts, column)
+        return values
+
+    def _with_comma(self, cells: Cells, column: int) -> Floats:
+        joined = "\0".join([text or "" for text in cells.to_pylist()])
+        if "." in joined:
+            return self._one_by_one(to_texts(cells), column)
+        values = _cast(to_cells(joined.replace(",", ".").split("\0")))
+        if (odd := np.flatnonzero(np.isnan(values))).size:
+            values[odd] = self._one_by_one(to_texts(cells.take(odd)), column)
+        return values
+
+    def _one_by_one(self, texts: list[str], column: int) -> Floats:
+        distinct = dict.fromkeys(texts)
+        if column not in self._units:
+            self._units[column] = _shared_unit(texts)
+        unit = self._units[column]
+        mark = self._told or _shown_mark(distinct) or self._mark or "."
+        values = {text: _value(text.removesuffix(unit), mark) for text in distinct}
+        return np.array([values[text] for text in texts])
+
+    def _find_mark(self, block: Block, columns: Sequence[int]) -> str | None:
+        """None while no cell has a mark; 1,234 and 1.234 alone do not show which it is."""
+        samples = [_sample(block.columns[column]) for column in columns]
+        shown = Counter(filter(None, map(_shown_mark, samples)))
+        if shown:
+            return shown.most_common(1)[0][0]
+        for sample in samples:
+            numbers = [text for text in sample if _NUMBER[","].fullmatch(text)]
+            if not (commas := [text for text in numbers if "," in text]):
+                continue
+            always = len(commas) == len(numbers) > 1
+            if self._delimiter == ";" or (always and self._delimiter != ","):
+                return ","
+            raise InputError(
+                f"{self._name}, line {block.lines[sample.index(commas[0])]}: the comma in "
+                f"{commas[0]!r} could mark decimals or thousands; "
+                "give --decimal comma or --decimal point"
+            )
+        return None
+
+
+def _sample(cells: Cells) -> list[str]:
+    """The first cells, or all of them if Arrow finds that a later one is no plain number."""
+    start = cells.slice(0, min(len(cells), _SAMPLE_ROWS))
+    odd = [part.cast(DataType.float64()).null_count - part.null_count for part in (start, cells)]
+    return to_texts(cells if odd[1] > odd[0] else start)
+
+
+def _cast(cells: Cells) -> Floats:
+    """The plain numbers, and NaN for every other cell."""
+    numbers = cells.cast(DataType.float64())
+    plain = np.flatnonzero(~is_null(numbers).to_numpy())
+    values = np.full(len(cells), np.nan)
+    values[plain] = numbers.take(plain).to_numpy()
+    values[np.isinf(values)] = BAD
+    return values
+
+
+def _value(text: str, mark: str) -> float:
+    word = text.strip().casefold().replace("\u2212", "-")
+    if word in _WORDS:
+        return _WORDS[word]
+    if _NUMBER[mark].fullmatch(word) and re.match(r"\D*\d", word):
+        value = float(re.sub(rf"[^\de+\-{mark}]", "", word).replace(",", "."))
+        return value if math.isfinite(value) else BAD
+    return BAD if _BAD.fullmatch(word) else STRAY
+
+
+def _shown_mark(texts: Iterable[str]) -> str | None:
+    """The decimal mark of the first number that can be read in only one way."""
+    for text in texts:
+        if "." in text or "," in text:
+            unit = _WITH_UNIT.fullmatch(text)
+            number = text[: unit.start(1)] if unit else text.casefold()
+            marks = [mark for mark in ".," if _NUMBER[mark].fullmatch(number)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def _shared_unit(texts: list[str]) -> str:
+    """The unit that was typed beside most of the numbers, if any."""
+    given = [text for text in texts[:_SAMPLE_ROWS] if text]
+    units = Counter(found[1] for found in map(_WITH_UNIT.fullmatch, given) if found)
+    return next((unit for unit, count in units.items() if count > max(len(given) / 2, 1)), "")

@@ -1,0 +1,147 @@
+"""Reading one table to its end, into arrays that are still in the file's own order."""
+
+from array import array
+from collections import Counter
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from tagwatch.errors import InputError, listing
+from tagwatch.sample import Flags, Floats, Ints
+from tagwatch_models.reading import limits
+from tagwatch_models.reading.dates import DateGatherer, Dates
+from tagwatch_models.reading.header import column_name
+from tagwatch_models.reading.layout import Layout, find_layout
+from tagwatch_models.reading.numbers import BAD, STRAY, Numbers
+from tagwatch_models.reading.table import NoTableError, Table, counted
+from tagwatch_models.reading.words import Words, is_label_name, to_good, to_labels
+from tagwatch_models.recording import Labels
+
+MARKER = -1
+"""In `Sheet.tag_of`, a row that says the logger stopped."""
+
+_STOP_MARKERS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")
+
+
+@dataclass(eq=False)
+class Sheet:
+    name: str
+    tags: list[str]
+    dates: Dates
+    values: Floats
+    """A column for each tag, or a single one in a long table."""
+    tag_of: Ints | None
+    """Each row's position in `tags`, in a long table."""
+    labels: Labels | None
+    notes: list[str]
+
+    def keep(self, rows: slice | Flags) -> None:
+        self.dates.keep(rows)
+        self.values = self.values[rows]
+        self.tag_of = None if self.tag_of is None else self.tag_of[rows]
+        self.labels = None if self.labels is None else self.labels[rows]
+
+
+def read_sheet(table: Table, decimal: str | None) -> Sheet:
+    first = next(table.blocks, None)
+    if first is None:
+        raise NoTableError(f"{table.name}: has no rows below its header; export it again")
+    layout = find_layout(table, first)
+    dates, numbers = DateGatherer(table, layout), Numbers(table.name, table.delimiter, decimal)
+    wordy = (layout.tag, *layout.labels, *layout.qualities)
+    words = {column: Words() for column in wordy if column is not None}
+    gathered = array("d")  # grows in place, so the values are never held twice
+    rows = 0
+    for block in chain([first], table.blocks):
+        rows += len(block.lines)
+        limits.check(table.name, rows * max(len(layout.values), 5), limits.VALUES, "values")
+        dates.add(block)
+        gathered.frombytes(numbers.read(block, layout.values).tobytes())
+        for column, each in words.items():
+            each.add(block.columns[column])
+    values = np.frombuffer(gathered).reshape(rows, len(layout.values))
+    _apply_qualities(values, words, layout, table)
+    aside = [table.header[column] or f"column {column + 1}" for column in sorted(layout.aside)]
+    labels = _labels(words, layout, table, aside)
+    tags = [table.header[column] for column in layout.values]
+    sheet = Sheet(table.name, tags, dates.finish(), values, None, labels, table.notes)
+    if layout.tag is not None:
+        _name_rows(sheet, words[layout.tag], aside)
+    sheet.keep(sheet.dates.body(sheet.notes))
+    _drop_text(sheet, [numbers.strays.get(column, "") for column in layout.values], aside)
+    if aside:
+        sheet.notes.append(f"set aside as not tags: {listing(aside, most=10)}")
+    if twice := [tag for tag, count in Counter(sheet.tags).items() if count > 1]:
+        raise InputError(f"{table.name}: more than one column is called {twice[0]!r}; rename one")
+    return sheet
+
+
+def _apply_qualities(values: Floats, words: dict[int, Words], layout: Layout, table: Table) -> None:
+    for column, subject in layout.qualities.items():
+        bad = ~to_good(words[column], table.header[column], table.notes)
+        if subject is None:
+            values[bad] = BAD
+        elif subject in layout.values:
+            values[bad, layout.values.index(subject)] = BAD
+
+
+def _labels(
+    words: dict[int, Words], layout: Layout, table: Table, aside: list[str]
+) -> Labels | None:
+    labels = None
+    for column in layout.labels:
+        name = table.header[column]
+        if labels is not None or (labels := to_labels(words[column], name)) is None:
+            aside.append(name)
+    return labels
+
+
+def _name_rows(sheet: Sheet, column: Words, aside: list[str]) -> None:
+    """Give a long table its tags, and drop the rows that belong to none."""
+    if sheet.dates.kind == "count" and not sheet.dates.texts:
+        raise InputError(f"{sheet.name}: has a row for each tag but no times; add a time column")
+    names = list(map(column_name, column.words))
+    aside += filter(is_label_name, names)
+    tags = [name for name in names if name and not name.startswith("$RT_") and name not in aside]
+    sheet.tags = list(dict.fromkeys(tags))
+    limits.check(sheet.name, len(sheet.tags), limits.COLUMNS, "tags")
+    position = {tag: at for at, tag in enumerate(sheet.tags)} | dict.fromkeys(_STOP_MARKERS, MARKER)
+    sheet.tag_of = np.array([position.get(name, MARKER - 1) for name in names])[column.codes]
+    timed = ~np.isnan(sheet.dates.readings).all(axis=1)
+    wanted = (sheet.tag_of >= 0) | ((sheet.tag_of == MARKER) & timed)
+    if others := int((sheet.tag_of < 0).sum()):
+        sheet.notes.append(f"set aside {counted(others, 'row')} of markers or with no tag")
+        sheet.keep(wanted)
+
+
+def _drop_text(sheet: Sheet, examples: list[str], aside: list[str]) -> None:
+    """A tag with a few stray words misses those values; one with little else is not a tag."""
+    strays, numbers = (
+        _per_tag(sheet, sheet.values == STRAY),
+        _per_tag(sheet, np.isfinite(sheet.values)),
+    )
+    text = strays > 9 * numbers
+    if (flawed := np.flatnonzero((strays > 0) & ~text)).size:
+        example = examples[flawed[0] if sheet.tag_of is None else 0]
+        sheet.notes.append(
+            f"read {counted(int(strays[flawed].sum()), 'cell')} of "
+            f"{listing(sheet.tags[at] for at in flawed)} as missing, "
+            f"being neither numbers nor states, such as {example}"
+        )
+    if not text.any():
+        return
+    aside += [tag for tag, dropped in zip(sheet.tags, text, strict=True) if dropped]
+    sheet.tags = [tag for tag, dropped in zip(sheet.tags, text, strict=True) if not dropped]
+    if sheet.tag_of is None:
+        sheet.values = sheet.values.compress(~text, axis=1)
+    else:
+        wanted = np.append(~text, True)[sheet.tag_of]
+        sheet.tag_of = np.append(np.cumsum(~text) - 1, MARKER)[sheet.tag_of]
+        sheet.keep(wanted)
+
+
+def _per_tag(sheet: Sheet, cells: Flags) -> Ints:
+    if sheet.tag_of is None:
+        return np.asarray(cells.sum(axis=0))
+    return np.bincount(sheet.tag_of[cells[:, 0] & (sheet.tag_of >= 0)], minlength=len(sheet.tags))

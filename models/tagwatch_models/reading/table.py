@@ -1,0 +1,59 @@
+"""A header and blocks of cells: what every kind of file is turned into first."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from arro3.core import Array, DataType
+
+from tagwatch.delimited import Row
+from tagwatch.errors import InputError
+from tagwatch.sample import Ints
+
+Cells = Array
+"""Part of one column as Arrow strings, so that numbers never become Python objects."""
+
+TEXT = DataType.string()
+
+
+class NoTableError(InputError):
+    """There is no table here, which is no fault in one sheet or file among several."""
+
+
+@dataclass(frozen=True)
+class Block:
+    lines: Ints
+    columns: Sequence[Cells]
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Row]) -> "Block":
+        lines, cells = zip(*rows, strict=True)
+        return cls(np.array(lines), [to_cells(column) for column in zip(*cells, strict=True)])
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    header: list[str]
+    blocks: Iterator[Block]
+    delimiter: str | None = None
+    """None if the file stores numbers as numbers."""
+    notes: list[str] = field(default_factory=list)
+    """It grows as the blocks are read."""
+
+
+def block_rows(width: int) -> int:
+    """Enough rows to spread the cost of each column's calls, and few enough to stay small."""
+    return max(400_000 // max(width, 8), 200)
+
+
+def to_cells(texts: Iterable[str]) -> Cells:
+    return Array(list(texts), TEXT)
+
+
+def to_texts(cells: Cells) -> list[str]:
+    return [text.strip() if text else "" for text in cells.to_pylist()]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

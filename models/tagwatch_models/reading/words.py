@@ -1,0 +1,116 @@
+"""Columns of words or codes: labels, quality, and the tag names of a long table."""
+
+import re
+from array import array
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tagwatch.sample import Flags
+from tagwatch_models.reading.stamps import bare
+from tagwatch_models.reading.table import Cells, to_texts
+from tagwatch_models.recording import ATTACK, NORMAL, UNKNOWN, Labels
+
+# The earlier name wins where a file has several.
+_LABEL_NAMES = [
+    re.compile(name)
+    for name in (
+        "attflag|attackflag|normalattack|labeln|attacklab(le|el).*",
+        "(is)?(attack|anomaly)(label)?",
+        "labels?",
+        "event",
+        r"attackp\d",
+    )
+]
+_NOT_TAGS = re.compile("changepoint")
+_LABEL_WORDS = {
+    **dict.fromkeys(["normal", "nomal", "false", "no", "none", "benign", "noattack", "ok"], NORMAL),
+    **dict.fromkeys(["attack", "anomaly", "anomalous", "abnormal", "true", "yes", "x"], ATTACK),
+    **dict.fromkeys(["", "nan", "na", "null", "unknown"], UNKNOWN),
+}
+_GOOD = re.compile(r"good.*|ok|valid|true|gut|normal|")
+QUALITY_WORD = re.compile(r"(good|bad|uncertain)\w*|gut|schlecht|192")
+
+
+class Words:
+    """Gathers a column as its few distinct words and a code for each row."""
+
+    def __init__(self) -> None:
+        self._code_of: dict[str, int] = {}
+        self._codes = array("i")
+
+    def add(self, cells: Cells) -> None:
+        texts = to_texts(cells)
+        for text in dict.fromkeys(texts):
+            self._code_of.setdefault(text, len(self._code_of))
+        self._codes.extend(map(self._code_of.__getitem__, texts))
+
+    @property
+    def words(self) -> list[str]:
+        return list(self._code_of)
+
+    @property
+    def codes(self) -> NDArray[np.intc]:
+        return np.frombuffer(self._codes, np.intc)
+
+
+def label_rank(name: str) -> int | None:
+    """None for a name that is no label's; 0 for the likeliest."""
+    return next((n for n, form in enumerate(_LABEL_NAMES) if form.fullmatch(bare(name))), None)
+
+
+def is_label_name(name: str) -> bool:
+    return label_rank(name) is not None or bool(_NOT_TAGS.fullmatch(bare(name)))
+
+
+def to_labels(column: Words, name: str) -> Labels | None:
+    """None if the column holds remarks rather than labels."""
+    # WADI's header gives its own key: "Attack LABLE (1:No Attack, -1:Attack)".
+    inverted = "1noattack" in bare(name)
+    meanings = [_label(word, inverted) for word in column.words]
+    if NORMAL not in meanings and ATTACK not in meanings:
+        return None
+    # Beside "normal", other words name kinds of attack, unless they are a cut-off "normal".
+    other = ATTACK if NORMAL in meanings else UNKNOWN
+    known = [
+        (UNKNOWN if "normal".startswith(bare(word)) else other) if meaning is None else meaning
+        for word, meaning in zip(column.words, meanings, strict=True)
+    ]
+    return np.array(known, np.int8)[column.codes]
+
+
+def to_good(column: Words, name: str, notes: list[str]) -> Flags:
+    """Which rows have good quality. Makers number it differently, so the codes in use decide."""
+    codes = [_code(word) for word in column.words]
+    used = {code for code in codes if code is not None}
+    if "valid" in bare(name):
+        good = {1.0}
+    elif any(code >= 1 << 30 or code < -1 << 20 for code in used):  # OPC UA status codes
+        good = {code for code in used if 0 <= code < 1 << 30}
+    elif not (good := {code for code in used if 192 <= code <= 255}) and used:  # OPC DA
+        counts = np.bincount(column.codes)
+        _, commonest = max(pair for pair in zip(counts, codes, strict=True) if pair[1] is not None)
+        good = {commonest}
+        if len(used) > 1:
+            notes.append(f"took {commonest:g}, the commonest code in {name}, to mean good quality")
+    verdicts = [
+        bool(_GOOD.fullmatch(bare(word))) if code is None else code in good
+        for word, code in zip(column.words, codes, strict=True)
+    ]
+    return np.array(verdicts)[column.codes]
+
+
+def _label(word: str, inverted: bool) -> int | None:
+    code = _code(word)
+    if code is None:
+        return _LABEL_WORDS.get(bare(word))
+    if inverted:
+        return ATTACK if code < 0 else NORMAL
+    return ATTACK if code > 0 else NORMAL if code == 0 else UNKNOWN
+
+
+def _code(word: str) -> float | None:
+    if re.fullmatch("0x[0-9a-f]{1,8}", word.lower()):
+        return int(word, 16)
+    number = word.replace(",", ".")
+    return float(number) if re.fullmatch(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?", number) else None
