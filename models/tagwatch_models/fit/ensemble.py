@@ -1,0 +1,137 @@
+"""Fitting `ensemble`: the graph, the six models, their fusion, and what error is normal."""
+
+import numpy as np
+
+from tagwatch.detect.base import BRIDGED
+from tagwatch.detect.ensemble import EnsembleParams
+from tagwatch.detect.experts import FUNCTIONAL, ORDER, TEMPORAL, Expert, Experts, echo
+from tagwatch.detect.profile import Kind, NormalData
+from tagwatch.detect.regression import term
+from tagwatch.detect.state import Arrays
+from tagwatch.sample import Flags, Floats, Ints
+from tagwatch_models.fit.dependencies import find_neighbours
+from tagwatch_models.fit.experts import Lesson, draw_reservoir, fit_readout
+from tagwatch_models.fit.selection import weigh
+from tagwatch_models.fit.tolerance import tolerate
+
+_GROUP = 200
+"""Neighbours are sought among this many tags, which keeps the cost linear in tags."""
+_CELLS, _FEWEST_ROWS, _MOST_ROWS = 1_600_000, 2000, 40_000
+_STRETCHES = 8
+_FEWEST_ERRORS = 40
+_LEEWAY = 0.5
+_RIDGE = 0.02
+TOLALL = True
+
+
+def fit(data: NormalData, params: EnsembleParams) -> Arrays:
+    chance = np.random.default_rng(params.seed)
+    tags = len(data.profile)
+    inputs = {"temporal": ORDER, "functional": 2 * params.neighbours, "fusion": len(Expert)}
+    reservoirs = {
+        f"{name}_reservoir": draw_reservoir(
+            chance, count, params.units, params.radius, params.input_scale
+        )
+        for name, count in inputs.items()
+    }
+    models, fused, stand_ins = [], [], []
+    for group in np.array_split(np.arange(tags), -(-tags // _GROUP)):
+        lesson = _lesson(data, group, chance)
+        model = _limits(data, group)
+        model["neighbours"] = find_neighbours(lesson.signals, params.correlation, params.neighbours)
+        model["readout"] = fit_readout(lesson, model | reservoirs)
+        channels, own, whole = _channels(lesson, model | reservoirs)
+        for place, tag in enumerate(group):
+            noise = float(data.profile.noise[tag] / data.profile.spread[tag])
+            for found, sound, fusion in (fused, whole, params.fusion), (stand_ins, own, "temporal"):
+                rows = sound[:, place]
+                columns = channels[place, rows].astype(float)
+                found.append(_relation(columns, lesson.validation[rows], fusion, noise, params))
+        models.append(model | {"neighbours": group[model["neighbours"]]})
+    relations = fused + stand_ins
+    learned = {name: np.stack([each[name] for each in relations], -1) for name in relations[0]}
+    learned |= {name: np.concatenate([each[name] for each in models], -1) for name in models[0]}
+    learned["gram"] = np.ascontiguousarray(np.moveaxis(learned["gram"], -1, 0))
+    width = len(learned["weights"])
+    places = term(0, 0, width * tags) + np.arange(width * tags).reshape(width, tags)
+    return learned | reservoirs | {"terms": np.tile(places, 2)}
+
+
+def _lesson(data: NormalData, group: Ints, chance: np.random.Generator) -> Lesson:
+    """Stretches from all over the data, which train and validate by turns.
+
+    Each tag's noise is added to it, so that no model leans on digits that a PLC may not send.
+    """
+    profile = data.profile
+    length = min(max(_CELLS // len(profile), _FEWEST_ROWS), _MOST_ROWS) // _STRETCHES
+    stretches = [part[:length] for part in np.array_split(np.arange(len(data)), _STRETCHES)]
+    rows = np.concatenate(stretches)
+    signals = data.values[np.ix_(rows, group)] - profile.mean[group]
+    signals += profile.noise[group] * chance.standard_normal(signals.shape)
+    signals[:, np.isin(profile.kind[group], (Kind.COUNTER, Kind.UNSEEN))] = np.nan
+    return Lesson(
+        signals / profile.spread[group],
+        gaps=(data.missed[rows] > BRIDGED) | (np.diff(rows, prepend=0) > 1),
+        validation=np.repeat(np.arange(_STRETCHES) % 2 == 1, [len(part) for part in stretches]),
+    )
+
+
+def _limits(data: NormalData, group: Ints) -> Arrays:
+    """How far the experts see, in standard units."""
+    profile = data.profile
+    floor = (profile.low - 3 * profile.noise - profile.mean) / profile.spread - _LEEWAY
+    ceiling = (profile.high + 3 * profile.noise - profile.mean) / profile.spread + _LEEWAY
+    return {"floor": floor[group], "ceiling": ceiling[group]}
+
+
+def _channels(lesson: Lesson, learned: Arrays) -> tuple[Floats, Flags, Flags]:
+    """Return what the live detector fuses, as tags by rows by channels, and `Experts.sound`."""
+    rows, tags = lesson.signals.shape
+    experts = Experts(learned)
+    units = np.zeros((len(learned["fusion_reservoir"]), tags))
+    channels = np.empty((rows, 1 + len(Expert) + len(units), tags), np.float32)
+    own, whole = np.empty((2, rows, tags), bool)
+    for row, predictions in enumerate(lesson.play(experts)):
+        echo(learned["fusion_reservoir"], predictions, units)
+        np.concatenate([lesson.signals[row : row + 1], predictions, units], out=channels[row])
+        own[row], whole[row] = experts.sound()
+    return channels.transpose(2, 0, 1), own, whole
+
+
+def _relation(
+    columns: Floats, validation: Flags, fusion: str, noise: float, params: EnsembleParams
+) -> Arrays:
+    """Fuse one tag's channels, and find what error is normal."""
+    judged = validation.sum() >= _FEWEST_ERRORS
+    if not judged:
+        # A relation that is never evaluated still needs arrays of the right shapes.
+        columns = np.eye(_FEWEST_ERRORS, columns.shape[1])
+        validation = np.ones(_FEWEST_ERRORS, bool)
+    weights = np.append(1.0, -fuse(columns[validation], fusion))
+    tolerance = tolerate(
+        (columns if TOLALL else columns[validation]) @ weights, noise, params.margin
+    )
+    inputs = columns[:, 1:]
+    return {name: np.asarray(value) for name, value in tolerance._asdict().items()} | {
+        "judged": np.array(judged),
+        "weights": weights / tolerance.scale,
+        "gram": inputs.T @ inputs / len(inputs) + _RIDGE**2 * np.eye(inputs.shape[1]),
+    }
+
+
+def fuse(columns: Floats, fusion: str) -> Floats:
+    """Return the weights of columns 1 on, which are the experts and then the units, for column 0."""
+    errors = columns[:, :1] - columns[:, 1 : 1 + len(Expert)]
+    squared = (errors**2).mean(axis=0)
+    temporal, functional = (kind.start + squared[kind].argmin() for kind in (TEMPORAL, FUNCTIONAL))
+    apart = errors[:, functional] - errors[:, temporal]
+    best_share = np.clip(errors[:, functional] @ apart / max(apart @ apart, 1e-300), 0, 1)
+    share = {"temporal": 1.0, "functional": 0.0}.get(fusion, best_share)
+    weights = np.zeros(columns.shape[1] - 1)
+    weights[[temporal, functional]] = share, 1 - share
+    if fusion == "reservoir":
+        # The six are nearly alike, so the readout is drawn towards the linear fusion, not to zero.
+        left = columns[:, 0] - columns[:, 1:] @ weights
+        ridge = np.full(columns.shape[1], 0.1 * left.std() + 1e-6)
+        weights += weigh(np.column_stack([left, columns[:, 1:]]), ridge)[-1, :-1]
+    return weights

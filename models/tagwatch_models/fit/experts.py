@@ -1,0 +1,124 @@
+"""Fitting the readouts of the ensemble's six models, with orders chosen on validation rows.
+
+The regressors come from stepping the live `Experts`, so there is one definition of them. ARMA and
+ARMAX take two passes, after Hannan and Rissanen: a long AR or ARX first stands in for their errors.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagwatch.detect.experts import ORDER, Expert, Experts, Layout
+from tagwatch.detect.state import Arrays
+from tagwatch.sample import Flags, Floats, Ints
+
+_ORDERS = range(3, ORDER + 1)
+_RIDGES = (1e-7, 1e-5, 1e-3, 1e-1)
+_BLOCK = 128
+_LONGEST_ECHO = 0.8
+"""The share of an error that a moving average may pass on to the next sample."""
+
+Candidate = tuple[Ints, float]
+"""The regressors that a model uses, and its ridge."""
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """Normal rows to fit the ensemble from."""
+
+    signals: Floats
+    """Rows by tags, in standard units; NaN where missing."""
+    gaps: Flags
+    """The rows that come after a gap."""
+    validation: Flags
+    """The rows that choose among models and fuse them. The others train them."""
+
+    def play(self, experts: Experts) -> Iterator[Floats]:
+        """Step `experts` through the rows, and yield its predictions."""
+        for signals, gap in zip(self.signals, self.gaps, strict=True):
+            if gap:
+                experts.skip()
+            yield experts.predict(signals)
+
+
+def draw_reservoir(
+    chance: np.random.Generator, inputs: int, units: int, radius: float, input_scale: float
+) -> Floats:
+    """Return the weights that `echo` takes."""
+    recurrent = chance.standard_normal((units, units))
+    recurrent *= radius / np.abs(np.linalg.eigvals(recurrent)).max()
+    driving = chance.uniform(-input_scale, input_scale, (units, inputs + 1))
+    return np.hstack([driving[:, 1:], recurrent, driving[:, :1]])
+
+
+def fit_readout(lesson: Lesson, wiring: Arrays) -> Floats:
+    """Return experts by regressors by tags, given all else that `Experts` needs."""
+    count, tags = wiring["neighbours"].shape
+    rows = Layout.of(count, len(wiring["temporal_reservoir"]))
+    readout = np.zeros((len(Expert), rows.constant.stop, tags))
+    candidates = _candidates(rows)
+    moments = _moments(lesson, Experts(wiring | {"readout": readout}))
+    readout[Expert.ARMA] = _best(moments, candidates[Expert.AR][-1:])
+    readout[Expert.ARMAX] = _best(moments, candidates[Expert.ARX][-1:])
+    moments = _moments(lesson, Experts(wiring | {"readout": readout}))
+    for expert in Expert:
+        readout[expert] = _best(moments, candidates[expert])
+    _damp(readout[Expert.ARMA, rows.arma_errors])
+    _damp(readout[Expert.ARMAX, rows.armax_errors])
+    return readout
+
+
+def _candidates(rows: Layout) -> dict[Expert, list[Candidate]]:
+    past, arma, armax, inputs, temporal, functional, one = (np.r_[part] for part in rows)
+    return {
+        Expert.AR: [(np.r_[one, past[:n]], _RIDGES[0]) for n in _ORDERS],
+        Expert.ARMA: [(np.r_[one, past[:n], arma[:n]], _RIDGES[1]) for n in _ORDERS],
+        Expert.ARX: [(np.r_[one, inputs, past[:n]], _RIDGES[0]) for n in _ORDERS],
+        Expert.ARMAX: [(np.r_[one, inputs, past[:n], armax[:n]], _RIDGES[1]) for n in _ORDERS],
+        Expert.TEMPORAL_ECHO: [(np.r_[one, past, temporal], ridge) for ridge in _RIDGES],
+        Expert.FUNCTIONAL_ECHO: [(np.r_[one, inputs, functional], ridge) for ridge in _RIDGES],
+    }
+
+
+def _moments(lesson: Lesson, experts: Experts) -> Floats:
+    """Each tag's mean products of its regressors and, last, itself: trained, then validated."""
+    size, tags = experts.regressors.shape
+    moments = np.zeros((2, tags, size + 1, size + 1))
+    block = np.empty((_BLOCK, size + 1, tags))
+    playing = lesson.play(experts)
+    for start in range(0, len(lesson.signals), _BLOCK):
+        signals = lesson.signals[start : start + _BLOCK]
+        filled = block[: len(signals)]
+        filled[:, -1] = np.nan_to_num(signals)
+        for row, _ in zip(filled, playing, strict=False):
+            row[:-1] = experts.regressors
+            row *= experts.sound()[1]
+        for half in (0, 1):
+            part = filled[lesson.validation[start : start + _BLOCK] == half]
+            if len(part):
+                part = np.ascontiguousarray(part.transpose(2, 0, 1))
+                moments[half] += part.transpose(0, 2, 1) @ part
+    counts = moments[:, :, -2, -2]
+    return moments / np.maximum(counts, 1)[:, :, None, None]
+
+
+def _best(moments: Floats, candidates: list[Candidate]) -> Floats:
+    """Fit each candidate on the training rows, and keep for each tag the one that validates best."""
+    trained, validated = moments
+    tags, size, _ = trained.shape
+    weights = np.zeros((len(candidates), tags, size))
+    weights[:, :, -1] = -1
+    for fitted, (used, ridge) in zip(weights, candidates, strict=True):
+        gram = trained[:, used[:, None], used] + ridge * np.eye(len(used))
+        fitted[:, used] = np.linalg.solve(gram, trained[:, used, -1:])[:, :, 0]
+    errors = np.einsum("cti,tij,ctj->ct", weights, validated, weights)
+    return np.asarray(weights[errors.argmin(axis=0), np.arange(tags), :-1].T)
+
+
+def _damp(weights: Floats) -> None:
+    """Draw in the roots of each tag's moving average, so that its errors die away."""
+    companions = np.tile(np.eye(ORDER, k=-1), (weights.shape[1], 1, 1))
+    companions[:, 0] = -weights.T
+    radius = np.abs(np.linalg.eigvals(companions)).max(axis=1)
+    weights *= (_LONGEST_ECHO / np.maximum(radius, _LONGEST_ECHO)) ** np.c_[1 : ORDER + 1]
