@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tagwatch.config import load_config
+from tagwatch.config.secrets import NoCredentials
 from tagwatch.daemon.setup import Setup, prepare
 from tagwatch.durations import format_duration, rough_duration
 from tagwatch.errors import listing
@@ -17,10 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     setup = prepare(load_config(args.config))
-    if setup.mqtt.secret and setup.mqtt.secret.path:
-        setup.mqtt.secret.read()
+    lines = list(_summary(setup))
+    for check in setup.secret_checks:
+        try:
+            check()
+        except NoCredentials:
+            lines.append(("note", "a password_credential can be checked only under systemd"))
     print(printable(f"{args.config} is sound."))
-    for heading, text in _summary(setup):
+    for heading, text in lines:
         print(printable(f"  {heading:8}{text}"))
     return 0
 
@@ -41,8 +46,6 @@ def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
     watched = set(setup.tags)
     if unused := [tag for tag in config.tag_names if tag not in watched]:
         yield "note", f"the model does not know {listing(unused)}; they are polled but not watched"
-    if mqtt.secret and not mqtt.secret.path:
-        yield "note", "the broker's password is not checked, since it is given only to the service"
     if not mqtt.broker.verify:
         yield "note", "verify = false lets anyone on the network pose as the broker"
     if (mqtt.secret or mqtt.broker.password) and not mqtt.broker.tls:

@@ -10,6 +10,10 @@ from tagwatch.errors import InputError, listing
 SECRET_KEYS = ("password_file", "password_credential", "password_env")
 
 
+class NoCredentials(InputError):
+    """A password is a systemd credential, and this process was given none."""
+
+
 @dataclass(frozen=True)
 class Secret:
     """Where a password is. It is read only when needed, since few users may read it."""
@@ -25,7 +29,7 @@ class Secret:
                 raise InputError(f"{self.place}: the variable {self.variable} is not set; set it")
             return os.environ[self.variable]
         if self.path is None:
-            raise InputError(
+            raise NoCredentials(
                 f"{self.place}: systemd passed no credentials; "
                 "add LoadCredential= to the unit, or use password_file"
             )

@@ -277,7 +277,8 @@ def _prepared(config: Config, running: Config | None = None) -> Setup:
     if running and (config.name, config.state_dir) != (running.name, running.state_dir):
         raise InputError(f"{config.path}: a new name or state_dir needs a restart")
     setup = prepare(config)
-    setup.mqtt.with_password()
+    for check in setup.secret_checks:
+        check()
     return setup
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,9 +29,14 @@ class Setup:
     def tags(self) -> tuple[str, ...]:
         return self.model.tags if self.model else self.config.tag_names
 
+    @property
+    def secret_checks(self) -> list[Callable[[], object]]:
+        """Each reads a password or a key, and raises `InputError` if it cannot."""
+        return [self.mqtt.with_password, *(source.check for source in self.config.sources)]
+
 
 def prepare(config: Config) -> Setup:
-    """Find everything that can be found wrong without connecting, but for the broker's password."""
+    """Find everything that can be found wrong without connecting, but for `secret_checks`."""
     if config.mqtt is None:
         raise InputError(f'{config.path}: there is no [mqtt]; add it, with url = "{LOCAL_BROKER}"')
     if config.model is None:
