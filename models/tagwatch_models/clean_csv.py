@@ -1,6 +1,7 @@
 """The one plain form that recordings are written in: `time`, a column per tag, then `label`."""
 
 import csv
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, TextIO
 
@@ -49,6 +50,16 @@ def iso_texts(times: Floats, zoned: bool = False) -> list[str]:
     # In blocks, as NumPy's fixed-width strings take several times the room of Python's.
     blocks = np.array_split(moments, len(moments) // _BLOCK_CELLS + 1)
     return [text for block in blocks for text in np.datetime_as_string(block, unit, zone).tolist()]
+
+
+def join_tags(tags: Iterable[str]) -> str:
+    """Several tags in one cell. A name's own | and % are written as in a URL."""
+    return "|".join(tag.replace("%", "%25").replace("|", "%7C") for tag in tags)
+
+
+def split_tags(cell: str) -> tuple[str, ...]:
+    names = filter(None, map(str.strip, cell.split("|")))
+    return tuple(name.replace("%7C", "|").replace("%25", "%") for name in names)
 
 
 def _number_texts(column: Floats) -> list[str]:

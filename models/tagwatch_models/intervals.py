@@ -1,0 +1,168 @@
+"""Attacks as a list of intervals: a file with `start`, `end` and optionally `tags`."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tagwatch.delimited import Row, read_rows
+from tagwatch.errors import InputError
+from tagwatch.sample import Floats
+from tagwatch.text import from_cell, to_cell
+from tagwatch_models.clean_csv import iso_texts, join_tags, split_tags
+from tagwatch_models.reading.files import find_tables, unpacking
+from tagwatch_models.reading.numbers import plain_numbers
+from tagwatch_models.reading.options import DATE_ORDERS
+from tagwatch_models.reading.stamps import (
+    DAY,
+    Stamps,
+    bare,
+    fields_of,
+    from_numbers,
+    is_time_name,
+)
+from tagwatch_models.reading.table import Table, to_cells, to_texts
+
+_START, _END = (
+    re.compile(rf"(attack)?({words})(time|date|datetime|timestamp)?(utc)?")
+    for words in ("start|begin|from", "end|stop|to|until")
+)
+_TAGS = re.compile("tags?|targets?|attackpoints?")
+_MOST_BYTES = 4 << 20
+_TITLE_ROWS = 20
+
+
+class Interval(NamedTuple):
+    """Seconds since 1970; both ends belong to it."""
+
+    start: float
+    end: float
+    tags: tuple[str, ...] = ()
+
+
+def read_intervals(
+    path: Path, date_order: str | None = None, within: Floats | None = None
+) -> list[Interval]:
+    """Where the dates do not show their order, the one that puts them `within` some times does."""
+    table = interval_table(path)
+    if table is None:
+        raise InputError(f"{path}: has no columns called start and end; add a header that has")
+    if not table:
+        return []
+    readings = _readings(path, table)
+    order = _settle(path, table, readings, date_order, within)
+    return [
+        Interval(start, end, split_tags(from_cell(cells[2])))
+        for (start, end), (_, cells) in zip(readings[order].tolist(), table, strict=True)
+    ]
+
+
+def intervals_csv(intervals: Iterable[Interval], zoned: bool = False) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["start", "end", "tags"])
+    for start, end, tags in intervals:
+        writer.writerow([*iso_texts(np.array([start, end]), zoned), to_cell(join_tags(tags))])
+    return text.getvalue()
+
+
+def interval_table(path: Path) -> list[Row] | None:
+    """The start, end and tags of each row; None if the file is not a list of intervals."""
+    rows = _small_table(path)
+    for at, (_, names) in enumerate(rows[:_TITLE_ROWS]):
+        start, end, tags = (_column(form, names) for form in (_START, _END, _TAGS))
+        # In a recording, which has a time column, Start and Stop are push buttons.
+        if start is not None and end is not None and not any(map(is_time_name, names)):
+            return [
+                (line, [_cell(cells, column) for column in (start, end, tags)])
+                for line, cells in rows[at + 1 :]
+            ]
+    return None
+
+
+def _small_table(path: Path) -> list[Row]:
+    if not path.is_file() or path.stat().st_size > _MOST_BYTES:
+        return []
+    try:
+        return read_rows(path)  # typed by hand, so rows may stop short
+    except InputError:
+        with unpacking(path):
+            for open_table in islice(find_tables(path, None), 1):
+                return _all_rows(open_table())
+    return []
+
+
+def _all_rows(table: Table) -> list[Row]:
+    rows = [(0, table.header)]
+    if any(map(_START.fullmatch, map(bare, table.header))):
+        for block in table.blocks:
+            cells = map(list, zip(*map(to_texts, block.columns), strict=True))
+            rows += zip(block.lines.tolist(), cells, strict=True)
+    return rows
+
+
+def _column(form: re.Pattern[str], names: Sequence[str]) -> int | None:
+    return next((at for at, name in enumerate(names) if form.fullmatch(bare(name))), None)
+
+
+def _cell(cells: Sequence[str], column: int | None) -> str:
+    return cells[column] if column is not None and column < len(cells) else ""
+
+
+def _readings(path: Path, table: Sequence[Row]) -> dict[str, Floats]:
+    """For each date order, rows of start and end."""
+    texts = [text for _, cells in table for text in cells[:2]]
+    numbers = plain_numbers(to_cells(texts))
+    if np.isnan(numbers).any():
+        seconds = Stamps().read(texts)
+    else:
+        seconds = np.tile(from_numbers(numbers, "date")[:, None], len(DATE_ORDERS))
+    if (unread := np.isnan(seconds).all(axis=1)).any():
+        at = int(np.argmax(unread * (1 + np.isnan(numbers))))  # a bare number is the lesser fault
+        raise InputError(
+            f"{path}, line {table[at // 2][0]}: the {('start', 'end')[at % 2]} {texts[at]!r:.50} "
+            "is not a time; write it like 2025-03-14 08:00:00"
+        )
+    # An end that is a date alone includes that day.
+    seconds[1::2] += [[DAY - 1e-3 if fields_of(end) == {"date"} else 0] for end in texts[1::2]]
+    return {order: seconds[:, at].reshape(-1, 2) for at, order in enumerate(DATE_ORDERS)}
+
+
+def _settle(
+    path: Path,
+    table: Sequence[Row],
+    readings: dict[str, Floats],
+    told: str | None,
+    within: Floats | None,
+) -> str:
+    sound = {order: pairs[:, 0] <= pairs[:, 1] for order, pairs in readings.items()}
+    candidates = [told] if told else list(DATE_ORDERS)
+    orders = [order for order in candidates if sound[order].all()]
+    if not orders:
+        order = max(candidates, key=lambda order: (~np.isnan(readings[order])).sum())
+        row = int(sound[order].argmin())
+        line, (start, end, _) = table[row]
+        problem = (
+            "are not in the date order of the others"
+            if np.isnan(readings[order][row]).any()
+            else "end before they start"
+        )
+        raise InputError(f"{path}, line {line}: the times {start} to {end} {problem}; mend them")
+    if within is not None:
+        inside = {
+            order: int(((readings[order] >= within[0]) & (readings[order] <= within[-1])).sum())
+            for order in orders
+        }
+        orders = [order for order in orders if inside[order] == max(inside.values())]
+    if {"dmy", "mdy"} <= {*orders} and (differ := readings["dmy"] != readings["mdy"]).any():
+        line, cells = table[int(differ.any(axis=1).argmax())]
+        raise InputError(
+            f"{path}, line {line}: {cells[0]} to {cells[1]} is ambiguous; give --date-order dmy "
+            "(day first) or --date-order mdy (month first), or write dates like 2025-03-14"
+        )
+    return orders[0]
