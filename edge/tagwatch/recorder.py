@@ -34,7 +34,7 @@ def sample_line(sample: Sample) -> str:
 class Recorder:
     """Starts the file, or continues one with the same columns. Only one may have it at a time.
 
-    Rows reach the disk together, with the first that comes `flush_every` seconds after a write.
+    Rows are written together, with the first that comes `flush_every` seconds after a write.
     """
 
     def __init__(self, path: Path, tags: Sequence[str], flush_every: float = 5.0) -> None:
@@ -42,6 +42,8 @@ class Recorder:
         """How many rows the file holds, with those that wait to be written."""
         self._flush_every = flush_every
         self._pending = bytearray()
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a plain file; name one")
         self._file = path.open("a+b", buffering=0)
         try:
             self._claim(path)
@@ -61,14 +63,13 @@ class Recorder:
     def flush(self) -> None:
         """Write what waits. After an OSError, such as a full disk, it may be called again."""
         self._flush_at = monotonic() + self._flush_every
-        if self._pending:
-            while self._pending:
-                del self._pending[: self._file.write(self._pending)]
-            os.fsync(self._file.fileno())
+        while self._pending:
+            del self._pending[: self._file.write(self._pending)]
 
     def close(self) -> None:
         with self._file:
             self.flush()
+            os.fsync(self._file.fileno())
 
     def __enter__(self) -> Self:
         return self
@@ -77,8 +78,6 @@ class Recorder:
         self.close()
 
     def _claim(self, path: Path) -> None:
-        if not path.is_file():
-            raise InputError(f"{path}: is not a plain file; name one")
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -13,6 +13,8 @@ from tagwatch.sample import Floats
 from tagwatch.sources.tags import Tag, parse_name
 
 SOURCE_KEYS = ("name", "url", "timeout", "sequence", "tags")
+RETRY_TAGS = 5.0
+"""Seconds between tries of the tags that a device does not know."""
 _TRIES_FOR_A_WHOLE_ROW = 3
 
 Shared = dict[Hashable, Any]
@@ -31,8 +33,6 @@ class Reading(NamedTuple):
     counter: int = 0
     """The `sequence` value; 0 if there is none, or no data yet."""
     counter_bits: int = 32
-    raw: bytes = b""
-    """The replies that the values were decoded from, for kinds that decode."""
 
 
 class Reader(ABC):
@@ -53,14 +53,18 @@ class Reader(ABC):
         return reading
 
     @abstractmethod
+    async def connect(self) -> None:
+        """Connect ahead of a read, which would otherwise do so itself."""
+
+    @abstractmethod
     async def attempt(self) -> Reading | None:
         """Return None if the sequence counter moved meanwhile, so that the row may be torn."""
 
     @abstractmethod
     async def close(self) -> None: ...
 
-    def other_readings(self, reading: Reading, tag: int) -> Mapping[str, float]:
-        """What a tag would read after each likely mend to its config, by that mend."""
+    async def alternatives(self, tag: int) -> dict[str, float]:
+        """What the tag at a position would read after each likely mend to its config."""
         return {}
 
 
@@ -82,7 +86,12 @@ class SourceConfig(ABC):
         return self.sequence is not None
 
     @abstractmethod
-    def reader(self, shared: Shared) -> Reader: ...
+    def reader(self, shared: Shared) -> Reader:
+        """Load what it needs from files, and connect to nothing yet."""
+
+    def check(self) -> None:
+        """Raise `InputError` if a file that it names, such as a certificate, cannot be used."""
+        self.reader({})
 
     def clash(self, other: "SourceConfig") -> str | None:
         """Why this source cannot be polled beside `other`, if it cannot."""
@@ -95,7 +104,7 @@ class Kind(Protocol):
     def parse(self, table: Table) -> SourceConfig: ...
 
     async def explore(self, table: Table, args: Namespace) -> None:
-        """Show what a device holds, for `tagwatch probe URL`; `table` is a source with no tags."""
+        """Show what a device holds. `table` is a source with no tags; `args` are the probe's."""
 
 
 def parse_basics(table: Table) -> tuple[str, str, float]:
@@ -121,5 +130,6 @@ def split_url(table: Table) -> SplitResult:
 
 def reason(error: OSError) -> str:
     """An operating system's complaint, without the numbers and addresses that Python adds."""
-    known = error.errno is not None and error.errno > 0
-    return (os.strerror(error.errno or 0) if known else error.strerror or str(error)).lower()
+    if error.errno and error.errno > 0:
+        return os.strerror(error.errno).lower()
+    return (error.strerror or str(error)).lower()

@@ -132,7 +132,10 @@ class Sampler:
         self._assembler.begin(turn, polled)
 
     async def _serve(self, position: int, poller: _Poller) -> None:
-        while await poller.asked.wait():
+        task = asyncio.current_task()
+        # A library may swallow the cancellation that arrives in the middle of its work.
+        while task and not task.cancelling():
+            await poller.asked.wait()
             await self._poll(position, poller)
             poller.asked.clear()
 

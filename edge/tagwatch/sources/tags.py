@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def parse_name(table: Table) -> str:
 
 def parse_scaling(table: Table) -> Scaling:
     given = table.raw("missing", [])
-    missing = given if isinstance(given, list) else [given]
+    missing: list[Any] = given if isinstance(given, list) else [given]
     if not all(type(value) in (int, float) and abs(value) < 1e308 for value in missing):
         raise table.error("missing must be a number or a list of numbers, such as [0x8000, -1]")
     scale = table.number("scale", 1.0)

@@ -4,6 +4,7 @@
 `wire` carry them, `decode` turns the replies into values, and `reader` makes a poll of all that.
 """
 
+from tagwatch.sources.modbus.explore import explore
 from tagwatch.sources.modbus.source import parse
 
-__all__ = ["parse"]
+__all__ = ["explore", "parse"]

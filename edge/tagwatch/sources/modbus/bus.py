@@ -30,12 +30,11 @@ class Bus:
         self._free_at = 0.0
 
     @asynccontextmanager
-    async def turn(self, unit: int, timeout: float) -> AsyncIterator[None]:
+    async def turn(self, unit: int, patience: float) -> AsyncIterator[None]:
         """Have the port, open, for one poll."""
         await self._wait_for_port(unit)
         try:
-            if not (self._wire and self._wire.open):
-                await self._connect(timeout)
+            await self.connect(patience)
             yield
         except LinkError:
             self._failing.add(unit)
@@ -45,14 +44,27 @@ class Bus:
         finally:
             self._release()
 
-    async def ask(self, unit: int, request: Request, timeout: float) -> bytes:
+    async def connect(self, patience: float) -> None:
+        if self._wire and self._wire.open:
+            return
+        self._wire = wire = Wire(self.line)
+        try:
+            await wire.connect(patience)
+        except BaseException:
+            wire.close()
+            raise
+        self.connects += not self._closed_by_choice
+        self._closed_by_choice = False
+        self._free_at = time.monotonic() + self.line.pause_after_connect
+
+    async def ask(self, unit: int, request: Request, patience: float) -> bytes:
         assert self._wire is not None
         if (pause := self._free_at - time.monotonic()) > 0:
             await asyncio.sleep(pause)
         self._asking, self._cut = True, None
         self._hurry()
         try:
-            return await self._wire.ask(unit, request, timeout)
+            return await self._wire.ask(unit, request, patience)
         except Silence:
             # One silence may be one lost frame; after two the connection itself may be dead.
             if self._wire.silences >= _SILENCES_TO_RECONNECT:
@@ -85,17 +97,6 @@ class Bus:
         holding_up = self._asking and self._live_waiting and self._holder in self._failing
         if holding_up and self._wire and not self._cut:
             self._cut = asyncio.get_running_loop().call_later(_GRACE, self._wire.give_up, _GRACE)
-
-    async def _connect(self, timeout: float) -> None:
-        self._wire = wire = Wire(self.line)
-        try:
-            await wire.connect(timeout)
-        except BaseException:
-            wire.close()
-            raise
-        self.connects += not self._closed_by_choice
-        self._closed_by_choice = False
-        self._free_at = time.monotonic() + self.line.pause_after_connect
 
     def _release(self) -> None:
         if self.line.close_after_poll and not self._live_waiting and self._wire:

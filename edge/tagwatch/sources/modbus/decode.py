@@ -22,16 +22,16 @@ class Decoder:
                 found = position, [start + place for place in places], mask
                 by_type.setdefault(points[position].type, []).append(found)
             start += request.size
-        self._groups = [
-            (kind, *(np.array(column) for column in zip(*group, strict=True)))
+        self._groups = {
+            kind: [np.array(column) for column in zip(*group, strict=True)]
             for kind, group in by_type.items()
-        ]
+        }
 
     def __call__(self, replies: bytes) -> Floats:
         data = np.frombuffer(replies, np.uint8)
         values = self._blank.copy()
         with np.errstate(invalid="ignore"):  # widening a signalling NaN would warn
-            for kind, positions, places, masks in self._groups:
+            for kind, (positions, places, masks) in self._groups.items():
                 stored = data[places].view(TYPES[kind])[:, 0]
                 values[positions] = (stored & masks) != 0 if kind == "bool" else stored
         return values

@@ -50,9 +50,9 @@ class Line:
 
 def parse_line(table: Table) -> Line:
     url = split_url(table)
-    pauses = (table.duration(key, "0s", zero=True) for key in _PAUSE_KEYS)
+    settle, between = (table.duration(key, "0s", zero=True) for key in _PAUSE_KEYS)
     close = table.flag("close_after_poll", False)
-    line = Line(url.hostname or "", url.port or 502, url.scheme, close, *pauses)
+    line = Line(url.hostname or "", url.port or 502, url.scheme, close, settle, between)
     if url.query or url.fragment:
         raise table.error("the url takes no options; give them as keys, such as unit = 1")
     if url.scheme == "modbus+serial":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 BIT_TABLES = ("coil", "discrete")
 ADDRESSES = 65536
 # type: how NumPy reads it, once its bytes are in order
-TYPES = {
+TYPES: dict[str, np.dtype[Any]] = {
     "bool": np.dtype(">u2"),
     "int16": np.dtype(">i2"),
     "uint16": np.dtype(">u2"),
@@ -84,6 +85,24 @@ def register_number(table: str, address: int) -> str:
     """An address in the 40001 notation."""
     digits = 4 if address < 9999 else 5
     return f"{_PREFIXES[table]}{address + 1:0{digits}}"
+
+
+def mistakes(point: Point) -> dict[str, Point]:
+    """The points that are most often meant when this one reads wrongly, by the mend."""
+    meant: dict[str, Point] = {}
+    if point.type != "bool":
+        orders = ORDERS if point.width > 1 else ("ABCD", "BADC")
+        meant |= {f'order = "{order}"': replace(point, order=order) for order in orders}
+    if "int" in point.type:
+        other = point.type[1:] if point.type.startswith("u") else f"u{point.type}"
+        meant[f'type = "{other}"'] = replace(point, type=other)
+    meant["the address one lower"] = replace(point, address=point.address - 1)
+    meant["the address one higher"] = replace(point, address=point.address + 1)
+    return {
+        mend: other
+        for mend, other in meant.items()
+        if other != point and other.address >= 0 and other.end <= ADDRESSES
+    }
 
 
 def refuse_overlaps(points: Iterable[Point], source: Table) -> None:

@@ -2,22 +2,22 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import cycle
 from typing import TYPE_CHECKING
 
-from tagwatch.sources.base import LinkError, Reader, Reading
+import numpy as np
+
+from tagwatch.sources.base import RETRY_TAGS, LinkError, Reader, Reading
 from tagwatch.sources.modbus.bus import Bus
-from tagwatch.sources.modbus.decode import Decoder, decode_counter
+from tagwatch.sources.modbus.decode import Decoder, decode_counter, decode_one
 from tagwatch.sources.modbus.plan import Request, fences, plan, spanning, split
-from tagwatch.sources.modbus.points import Point
+from tagwatch.sources.modbus.points import Point, mistakes
 from tagwatch.sources.modbus.wire import Refusal
 from tagwatch.sources.tags import Scaler
 
 if TYPE_CHECKING:
     from tagwatch.sources.modbus.source import ModbusSource
-
-RETRY_REFUSED = 5.0
-"""Seconds between tries of the addresses that the device refused."""
 
 
 class ModbusReader(Reader):
@@ -35,6 +35,9 @@ class ModbusReader(Reader):
         """Set while a reply that timed out may still come."""
         self._start_over()
 
+    async def connect(self) -> None:
+        await self._bus.connect(self._source.timeout)
+
     async def attempt(self) -> Reading | None:
         async with self._bus.turn(self._source.unit, self._source.timeout):
             self.connects = self._bus.connects
@@ -46,6 +49,16 @@ class ModbusReader(Reader):
 
     async def close(self) -> None:
         self._bus.close()
+
+    async def alternatives(self, tag: int) -> dict[str, float]:
+        found = {}
+        async with self._bus.turn(self._source.unit, self._source.timeout):
+            for mend, point in mistakes(self._source.tags[tag]).items():
+                request = spanning([point], [0])
+                with suppress(Refusal):
+                    raw = decode_one(point, request, await self._ask(request))
+                    found[mend] = float(Scaler([point])(np.array([raw]))[0])
+        return found
 
     def _start_over(self) -> None:
         self._requests = list(self._planned)
@@ -70,10 +83,9 @@ class ModbusReader(Reader):
         if sequence and len(replies) > 1 and await self._read_counter(sequence) != counter:
             return None
         self._decoder = self._decoder or Decoder(self._points, self._requests)
-        raw = b"".join(replies)
-        values = self._scale(self._decoder(raw)[: self._counter])
+        values = self._scale(self._decoder(b"".join(replies))[: self._counter])
         bits = sequence.width * 16 if sequence else 0
-        self._last = Reading(values, self._faults, counter, bits, raw)
+        self._last = Reading(values, self._faults, counter, bits)
         return self._last
 
     async def _read_counter(self, sequence: Point) -> int:
@@ -125,11 +137,11 @@ class ModbusReader(Reader):
             problem = f"{request.table} {request.address} is refused: {refusal.meaning}"
             self._faults = self._faults | dict.fromkeys(request.points, problem)
             self._refused.append(request)
-            self._retry_at = time.monotonic() + RETRY_REFUSED
+            self._retry_at = time.monotonic() + RETRY_TAGS
 
     async def _retry_refused(self) -> None:
         """Try the refused addresses; if one is back, the map has changed, so plan afresh."""
-        self._retry_at = time.monotonic() + RETRY_REFUSED
+        self._retry_at = time.monotonic() + RETRY_TAGS
         for request in self._refused:
             try:
                 await self._ask(request)

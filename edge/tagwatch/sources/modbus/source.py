@@ -38,7 +38,11 @@ class ModbusSource(SourceConfig):
         return ModbusReader(self, shared.setdefault(self.line, Bus(self.line)))
 
     def clash(self, other: SourceConfig) -> str | None:
-        if isinstance(other, ModbusSource) and (keys := self.line.conflicts(other.line)):
+        if not isinstance(other, ModbusSource):
+            return None
+        if self.line.rtu and (self.line, self.unit) == (other.line, other.unit):
+            return f"source {other.name!r} is the same unit; correct its unit, or join the two"
+        if keys := self.line.conflicts(other.line):
             return (
                 f"it shares its port with source {other.name!r} but differs in {listing(keys)}; "
                 "give both the same"

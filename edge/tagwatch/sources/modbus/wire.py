@@ -6,12 +6,14 @@ another function code, for an answer.
 
 import asyncio
 import errno
+import logging
 import struct
 import termios
 from typing import NamedTuple, cast
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
+from pymodbus.transport.serialtransport import create_serial_connection
 
 from tagwatch.durations import format_duration
 from tagwatch.sources.base import LinkError, reason
@@ -30,6 +32,11 @@ _EXCEPTIONS = {
     11: "the unit did not answer the gateway",
 }
 _MOST_BUFFERED = 1024
+_FRAMING_BYTES = 13
+"""An RTU request, and what a reply adds to its data."""
+
+# Failures are reported once, as a lost link; the library would log each frame.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
 class Refusal(LinkError):
@@ -71,10 +78,10 @@ class Wire(asyncio.Protocol):
         self._question: _Question | None = None
         self._misfit = False
 
-    async def connect(self, timeout: float) -> None:
+    async def connect(self, patience: float) -> None:
         line, loop = self._line, asyncio.get_running_loop()
         try:
-            async with asyncio.timeout(timeout):
+            async with asyncio.timeout(patience):
                 if line.port:
                     self._transport, _ = await loop.create_connection(
                         lambda: self, line.host, line.port
@@ -82,11 +89,11 @@ class Wire(asyncio.Protocol):
                 else:
                     self._transport = await self._open_serial(loop)
         except TimeoutError:
-            raise LinkError(f"did not connect within {format_duration(timeout)}") from None
+            raise LinkError(f"did not connect within {format_duration(patience)}") from None
         except OSError as error:
             raise LinkError(f"cannot be reached: {reason(error)}") from None
 
-    async def ask(self, unit: int, request: Request, timeout: float) -> bytes:
+    async def ask(self, unit: int, request: Request, patience: float) -> bytes:
         """Send a request and return the data of its reply."""
         if not self.open or self._transport is None:
             raise LinkError("closed the connection")
@@ -100,8 +107,8 @@ class Wire(asyncio.Protocol):
         self._misfit = False
         message = struct.pack(">BHH", function, request.address, request.length)
         self._transport.write(self._framer.encode(message, unit, self._transaction))
-        patience = timeout + self._line.wire_time(request.size + 13)
-        timer = loop.call_later(patience, self.give_up, timeout)
+        in_transit = self._line.wire_time(request.size + _FRAMING_BYTES)
+        timer = loop.call_later(patience + in_transit, self.give_up, patience)
         try:
             return cast(bytes, await answer)
         finally:
@@ -155,8 +162,6 @@ class Wire(asyncio.Protocol):
             self._question.answer.set_exception(error)
 
     async def _open_serial(self, loop: asyncio.AbstractEventLoop) -> asyncio.Transport:
-        from pymodbus.transport.serialtransport import create_serial_connection
-
         line = self._line
         settings = line.baud, 8, line.parity[0].upper(), line.stop_bits
         try:

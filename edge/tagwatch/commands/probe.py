@@ -1,0 +1,155 @@
+"""`tagwatch probe`: read a config's tags once, or look into a device that has no config yet."""
+
+import argparse
+import asyncio
+import math
+import sys
+import time
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from tagwatch.config import Config, load_config
+from tagwatch.config.table import Table
+from tagwatch.detect.profile import Kind
+from tagwatch.errors import InputError, listing
+from tagwatch.modelfile import load_model
+from tagwatch.sources import SourceConfig, kind_of
+from tagwatch.sources.base import LinkError, Reader, Reading, Shared
+from tagwatch.sources.diagnose import Doubt, Range, advise, doubtful
+from tagwatch.sources.report import columns, shown
+from tagwatch.text import printable
+
+_URL_OPTIONS = ("set", "unit", "table", "address", "register", "count", "type", "output")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("target", metavar="CONFIG|URL", help="a config file, or a source's url")
+    parser.add_argument(
+        "--set",
+        action="append",
+        metavar="KEY=VALUE",
+        help="with a URL: a key of a [[source]], such as baud=19200 or cert_file=client.der",
+    )
+    modbus = parser.add_argument_group("with a Modbus URL")
+    modbus.add_argument("--unit", type=int, help="default 1")
+    modbus.add_argument("--table", help="coil, discrete, input or holding (the default)")
+    modbus.add_argument("--address", type=int, help="the first zero-based address; default 0")
+    modbus.add_argument("--register", type=int, help="or the first as a number such as 40001")
+    modbus.add_argument("--count", type=int, help="how many addresses; default 16")
+    modbus.add_argument("--type", help="the type to show in every byte order; default float32")
+    opcua = parser.add_argument_group("with an OPC UA URL")
+    opcua.add_argument("-o", "--output", type=Path, metavar="TAGS.csv", help="save the tag list")
+
+
+def run(args: argparse.Namespace) -> int:
+    if "://" in args.target:
+        return _explore(args)
+    for option in _URL_OPTIONS:
+        if getattr(args, option) is not None:
+            raise InputError(f"--{option} goes with a URL, not with a config; leave it out")
+    config = load_config(Path(args.target))
+    return asyncio.run(_probe(config, _trained_ranges(config)))
+
+
+def _explore(args: argparse.Namespace) -> int:
+    entries: dict[str, object] = {"name": "probe", "url": args.target}
+    entries.update(map(_setting, args.set or ()))
+    if args.unit is not None:
+        entries["unit"] = args.unit
+    try:
+        asyncio.run(kind_of(args.target, "probe").explore(Table(entries, "probe", Path()), args))
+    except LinkError as error:
+        print(printable(f"tagwatch: {args.target} {error}"), file=sys.stderr)
+        return 1
+    return 0
+
+
+def _setting(text: str) -> tuple[str, object]:
+    """A key and its value, which is read as TOML, or else as text."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {key}: has no value; write --set KEY=VALUE")
+    with suppress(ValueError):
+        return key, tomllib.loads(f"value = {value}")["value"]
+    return key, value
+
+
+def _trained_ranges(config: Config) -> dict[str, Range]:
+    if not (config.model and config.model.exists()):
+        return {}
+    model = load_model(config.model)
+    given = set(config.tag_names)
+    if absent := [tag for tag in model.tags if tag not in given]:
+        print(printable(f"The model also needs {listing(absent)}, which no source gives.\n"))
+    profile = model.profile
+    return {
+        tag: Range(float(profile.low[i]), float(profile.high[i]))
+        for i, tag in enumerate(model.tags)
+        if profile.kind[i] != Kind.UNSEEN
+    }
+
+
+async def _probe(config: Config, trained: Mapping[str, Range]) -> int:
+    """Sources are read in turn, so that the latency of each is its own."""
+    shared: Shared = {}
+    readers = [source.reader(shared) for source in config.sources]
+    failed = False
+    try:
+        for source, reader in zip(config.sources, readers, strict=True):
+            failed |= not await _show(source, reader, trained, config.period)
+    finally:
+        await asyncio.gather(*(reader.close() for reader in readers))
+    return int(failed)
+
+
+async def _show(
+    source: SourceConfig, reader: Reader, trained: Mapping[str, Range], period: float
+) -> bool:
+    """Print one source's tags, and return whether it gave them all."""
+    heading = f"{source.name} ({source.url})"
+    try:
+        await reader.connect()
+        started = time.monotonic()
+        reading = await reader.read()
+    except LinkError as error:
+        print(printable(f"{heading} {error}"), end="\n\n", flush=True)
+        return False
+    latency = time.monotonic() - started
+    facts = [f"answered in {latency * 1000:.1f} ms"]
+    if latency > period and not source.sequenced:
+        facts.append("which is longer than the period")
+    if source.sequenced:
+        facts.append(f"sequence {reading.counter or '0 (no data yet)'}")
+    print(printable(f"{heading} {', '.join(facts)}"))
+    ranges = [trained.get(name) for name in source.tag_names]
+    remarks = await _remarks(reader, reading, ranges)
+    rows = [["tag", "value", "quality", *(["trained range"] if trained else [])]]
+    for position, (name, known) in enumerate(zip(source.tag_names, ranges, strict=True)):
+        row = [name, *_value_and_quality(reading, position)]
+        if trained:
+            row.append(f"{shown(known.low)} to {shown(known.high)}" if known else "none")
+        rows.append([*row, remarks.get(position, "")])
+    print(columns(rows, right=[1]), end="\n\n", flush=True)
+    return not reading.faults
+
+
+def _value_and_quality(reading: Reading, position: int) -> tuple[str, str]:
+    value = reading.values[position]
+    if math.isnan(value):
+        return "-", "bad" if position in reading.faults else "missing"
+    return shown(value), "good"
+
+
+async def _remarks(reader: Reader, reading: Reading, ranges: list[Range | None]) -> dict[int, str]:
+    """What is wrong with each tag that is at fault or in doubt, and what may mend it."""
+    doubts = {}
+    for position, (value, known) in enumerate(zip(reading.values.tolist(), ranges, strict=True)):
+        if position in reading.faults or doubtful(value, known):
+            doubts[position] = Doubt(value, known, {})
+    with suppress(LinkError):
+        for position, doubt in doubts.items():
+            doubts[position] = doubt._replace(alternatives=await reader.alternatives(position))
+    advice = zip(doubts, advise(list(doubts.values())), strict=True)
+    return {i: "<- " + "; ".join(filter(None, [reading.faults.get(i), hint])) for i, hint in advice}

@@ -1,0 +1,10 @@
+"""OPC UA over opc.tcp.
+
+`source`, `nodes` and `security` read the config, `session` holds one connection to a server, and
+`reader` polls through one session after another.
+"""
+
+from tagwatch.sources.opcua.explore import explore
+from tagwatch.sources.opcua.source import parse
+
+__all__ = ["explore", "parse"]

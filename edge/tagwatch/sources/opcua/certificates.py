@@ -1,0 +1,146 @@
+"""Reading, checking and making X.509 certificates."""
+
+import ipaddress
+import socket
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.x509 import verification
+
+from tagwatch.errors import InputError
+from tagwatch.sources.base import LinkError
+
+_PEM = b"-----BEGIN"
+
+
+class Identity(NamedTuple):
+    certificate: x509.Certificate
+    key: rsa.RSAPrivateKey
+
+    @property
+    def uri(self) -> str | None:
+        """The application URI, which a server compares with the one that a session claims."""
+        for extension in self.certificate.extensions:
+            if isinstance(names := extension.value, x509.SubjectAlternativeName):
+                return next(iter(names.get_values_for_type(x509.UniformResourceIdentifier)), None)
+        return None
+
+
+def load_certificates(path: Path) -> list[x509.Certificate]:
+    """One in DER, or any number in PEM, whatever the file is called."""
+    data = _read(path)
+    try:
+        if _PEM in data:
+            return x509.load_pem_x509_certificates(data)
+        return [x509.load_der_x509_certificate(data)]
+    except ValueError:
+        raise InputError(f"{path}: is not a certificate; name a DER or PEM file of one") from None
+
+
+def load_identity(cert_file: Path, key_file: Path) -> Identity:
+    certificate, data = load_certificates(cert_file)[0], _read(key_file)
+    load = (
+        serialization.load_pem_private_key if _PEM in data else serialization.load_der_private_key
+    )
+    try:
+        key = load(data, None)
+    except TypeError:
+        raise InputError(f"{key_file}: is locked with a passphrase; save it without") from None
+    except (ValueError, UnsupportedAlgorithm):
+        raise InputError(f"{key_file}: is not a private key; name a PEM or DER file") from None
+    if not isinstance(key, rsa.RSAPrivateKey) or key.public_key() != certificate.public_key():
+        raise InputError(f"{key_file}: is not the RSA key of {cert_file}; name the pair's files")
+    return Identity(certificate, key)
+
+
+def first_in_chain(offered: bytes | None) -> x509.Certificate:
+    """A server's own certificate, which its issuers' may follow."""
+    chain = offered or b""
+    try:
+        return x509.load_der_x509_certificate(chain[: 4 + int.from_bytes(chain[2:4])])
+    except ValueError:
+        raise LinkError("shows no certificate that can be read") from None
+
+
+def verify_issued(server: x509.Certificate, roots: list[x509.Certificate], host: str) -> str | None:
+    """Why `server` is not a current certificate for `host` from one of `roots`, if it is not."""
+    name: x509.IPAddress | x509.DNSName
+    try:
+        name = x509.IPAddress(ipaddress.ip_address(host))
+    except ValueError:
+        name = x509.DNSName(host.encode("idna").decode())
+    # The web's rules on extensions would refuse most devices' certificates.
+    lenient, either = verification.ExtensionPolicy.permit_all(), verification.Criticality.AGNOSTIC
+    policy = verification.PolicyBuilder().extension_policies(
+        ca_policy=lenient.require_present(x509.BasicConstraints, either, None),
+        ee_policy=lenient.require_present(x509.SubjectAlternativeName, either, None),
+    )
+    try:
+        policy.store(verification.Store(roots)).build_server_verifier(name).verify(server, [])
+    except (verification.VerificationError, ValueError) as error:
+        return str(error)
+    return None
+
+
+def fingerprint(certificate: x509.Certificate) -> str:
+    """The thumbprint that OPC UA tools show. Trust rests on the whole certificate, not on this."""
+    return certificate.fingerprint(hashes.SHA1()).hex().upper()
+
+
+def make_identity(uri: str, days: int) -> Identity:
+    """A self-signed application certificate, valid from yesterday in case a clock is behind."""
+    key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
+    host, now = socket.gethostname(), datetime.now(UTC)
+    common_name = x509.NameAttribute(x509.OID_COMMON_NAME, f"tagwatch@{host}"[:64])
+    name = x509.Name([common_name, x509.NameAttribute(x509.OID_ORGANIZATION_NAME, "tagwatch")])
+    usage = x509.KeyUsage(
+        digital_signature=True,
+        content_commitment=True,
+        key_encipherment=True,
+        data_encipherment=True,
+        key_agreement=False,
+        key_cert_sign=True,
+        crl_sign=False,
+        encipher_only=False,
+        decipher_only=False,
+    )
+    builder = (
+        x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number())
+        .not_valid_before(now - timedelta(days=1))
+        .not_valid_after(now + timedelta(days=days))
+        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+        .add_extension(usage, critical=True)
+    )
+    for extension in (
+        x509.SubjectAlternativeName([x509.UniformResourceIdentifier(uri), x509.DNSName(host)]),
+        x509.ExtendedKeyUsage([x509.OID_CLIENT_AUTH, x509.OID_SERVER_AUTH]),
+        x509.SubjectKeyIdentifier.from_public_key(key.public_key()),
+        x509.AuthorityKeyIdentifier.from_issuer_public_key(key.public_key()),
+    ):
+        builder = builder.add_extension(extension, critical=False)
+    return Identity(builder.sign(key, hashes.SHA256()), key)
+
+
+def encode(certificate: x509.Certificate, path: Path) -> bytes:
+    """As PEM if the file's name asks for it, else as DER, which servers prefer."""
+    pem = path.suffix.lower() == ".pem"
+    return certificate.public_bytes(
+        serialization.Encoding.PEM if pem else serialization.Encoding.DER
+    )
+
+
+def encode_key(key: rsa.RSAPrivateKey) -> bytes:
+    form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
+    return key.private_bytes(*form, serialization.NoEncryption())
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; correct the path or its rights") from None

@@ -1,0 +1,220 @@
+"""One session with a server, from connecting to closing. It reads and browses, and nothing else."""
+
+import asyncio
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.crypto.security_policies import SecurityPolicyNone
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.uaerrors import BadTooManyOperations, UaError, UaStatusCodeError
+from cryptography import x509
+
+from tagwatch.durations import format_duration
+from tagwatch.errors import listing
+from tagwatch.sources.base import LinkError, reason
+from tagwatch.sources.opcua.security import MODES, POLICIES, Credentials
+
+_SESSION_SECONDS = 30
+"""A session that is dropped without a word takes one of the server's few places for this long."""
+_HANDSHAKE_TIMEOUTS = 5
+"""A PLC takes far longer over the cryptography of connecting than over a read."""
+_MOST_NODES_PER_READ = 1000
+_LOGINS = {
+    ua.UserTokenType.Anonymous: "anonymous",
+    ua.UserTokenType.UserName: "username",
+    ua.UserTokenType.Certificate: "user_cert_file",
+}
+_TRUST_US = "add cert_file to the server's trusted certificates"
+_CHECK_LOGIN = "check the log-in"
+_MENDS = {
+    "BadSecurityChecksFailed": _TRUST_US,
+    "BadCertificateUntrusted": _TRUST_US,
+    "BadUserAccessDenied": _CHECK_LOGIN,
+    "BadIdentityTokenRejected": _CHECK_LOGIN,
+    "BadIdentityTokenInvalid": _CHECK_LOGIN,
+}
+
+# Failures are reported once, as a lost link. The library would log each, and whole requests too,
+# with the password in them.
+logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
+
+
+class Stall(LinkError):
+    """A request timed out; the session may still be good."""
+
+
+class Session:
+    def __init__(self, url: str, timeout: float, credentials: Credentials) -> None:
+        self.client = _Client(url, timeout * _HANDSHAKE_TIMEOUTS, credentials)
+        self._timeout = timeout
+        self._most_nodes = _MOST_NODES_PER_READ
+
+    async def open(self) -> None:
+        with link_errors(self._timeout * _HANDSHAKE_TIMEOUTS):
+            await self.client.secure()
+            await self.client.connect()
+        limit = await self._value(
+            ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
+        )
+        if isinstance(limit, int) and 0 < limit < self._most_nodes:
+            self._most_nodes = limit
+
+    async def namespaces(self) -> list[str]:
+        uris = await self._value(ObjectIds.Server_NamespaceArray)
+        if not isinstance(uris, list):
+            raise LinkError("does not list its namespaces")
+        return uris
+
+    async def read(self, nodes: Sequence[ua.ReadValueId]) -> list[ua.DataValue]:
+        """Each node's value and quality, in as few requests as the server allows."""
+        results: list[ua.DataValue] = []
+        with link_errors(self._timeout):
+            while batch := list(nodes[len(results) : len(results) + self._most_nodes]):
+                try:
+                    results += await self._read_batch(batch)
+                except BadTooManyOperations:
+                    if len(batch) == 1:
+                        raise
+                    self._most_nodes = len(batch) // 2
+        return results
+
+    async def close(self) -> None:
+        """Say goodbye if the server will listen, so that it can free the session at once."""
+        with suppress(Exception):
+            async with asyncio.timeout(self._timeout):
+                await self.client.disconnect()
+        self.client.disconnect_socket()
+
+    async def _read_batch(self, batch: list[ua.ReadValueId]) -> list[ua.DataValue]:
+        request = ua.ReadParameters(0, ua.TimestampsToReturn.Neither, batch)
+        async with asyncio.timeout(self._timeout):
+            results = await self.client.uaclient.read(request)
+        if len(results or ()) != len(batch):
+            raise LinkError("sent a reply that does not fit the request")
+        return results
+
+    async def _value(self, standard_node: int) -> Any:
+        (result,) = await self.read([value_of(ua.NodeId(ua.Int32(standard_node)))])
+        return result.Value.Value if result.Value else None
+
+
+class _Client(Client):
+    """It stays with the configured host, whatever name the server gives for itself."""
+
+    def __init__(self, url: str, timeout: float, credentials: Credentials) -> None:
+        # The library's watchdog is the keep-alive. Reconnecting is left to the reader.
+        super().__init__(url, timeout, watchdog_intervall=_SESSION_SECONDS / 3)
+        self.name = self.description = "tagwatch"
+        self.product_uri = "urn:tagwatch"
+        application = credentials.application
+        self.application_uri = (application and application.uri) or "urn:tagwatch:client"
+        self.session_timeout = _SESSION_SECONDS * 1000
+        self._credentials = credentials
+        self._login = ua.UserTokenType.Anonymous
+        if credentials.user:
+            self._login = ua.UserTokenType.Certificate
+            self.user_certificate, self.user_private_key = credentials.user
+        elif credentials.security.username and credentials.password:
+            self._login = ua.UserTokenType.UserName
+            self.set_user(credentials.security.username)
+            self.set_password(credentials.password)
+
+    async def secure(self) -> None:
+        """Learn the server's certificate, and use it for the channel only if it is trusted."""
+        security = self._credentials.security
+        if self._credentials.application:
+            endpoint = self._endpoint(await self.connect_and_get_server_endpoints())
+            server = self._verify(endpoint.ServerCertificate)
+            make: Any = POLICIES[security.policy]
+            self.security_policy = make(
+                server, *self._credentials.application, MODES[security.mode]
+            )
+            self.uaclient.set_security(self.security_policy)
+
+    async def create_session(self) -> ua.CreateSessionResult:
+        """Check the server before the log-in that follows."""
+        try:
+            session = await super().create_session()
+        except UaError as error:
+            if str(error).startswith("No matching endpoints"):
+                self._endpoint(await self.get_endpoints())
+            raise
+        try:
+            self._verify(session.ServerCertificate)
+            self._check_login(self._endpoint(session.ServerEndpoints))
+        except LinkError:
+            with suppress(Exception):
+                await self.uaclient.close_session(True)
+            raise
+        return session
+
+    def _verify(self, offered: bytes | None) -> x509.Certificate | None:
+        return self._credentials.verify(offered, self.server_url.hostname or "")
+
+    def _endpoint(self, endpoints: Sequence[ua.EndpointDescription]) -> ua.EndpointDescription:
+        security = self._credentials.security
+        policy = "None" if security.mode == "None" else security.policy
+        by_name = {_describe(endpoint): endpoint for endpoint in reversed(endpoints)}
+        wanted = f"{security.mode} ({policy})"
+        if wanted not in by_name:
+            offered = listing(sorted(by_name), most=12)
+            raise LinkError(f"does not offer the security and policy {wanted}, only {offered}")
+        return by_name[wanted]
+
+    def _check_login(self, endpoint: ua.EndpointDescription) -> None:
+        kinds = {token.TokenType for token in endpoint.UserIdentityTokens or ()}
+        if kinds and self._login not in kinds:
+            offered = listing(name for kind, name in _LOGINS.items() if kind in kinds)
+            raise LinkError(f"takes no {_LOGINS[self._login]} log-in; it offers {offered}")
+        security = self._credentials.security
+        if (
+            self._login == ua.UserTokenType.UserName
+            and security.mode != "SignAndEncrypt"
+            and self.server_policy(self._login).SecurityPolicyUri == SecurityPolicyNone.URI
+            and not security.allow_cleartext_password
+        ):
+            raise LinkError(
+                "asks for the password in clear, so it was not sent; "
+                'use security = "SignAndEncrypt", or set allow_cleartext_password = true'
+            )
+
+
+def value_of(node: ua.NodeId) -> ua.ReadValueId:
+    return ua.ReadValueId(node, ua.UInt32(AttributeIds.Value))
+
+
+async def offered_certificate(url: str, patience: float) -> bytes | None:
+    """The certificate that a server shows, which nothing has vouched for."""
+    with link_errors(patience):
+        endpoints = await Client(url, patience).connect_and_get_server_endpoints()
+    return next((each.ServerCertificate for each in endpoints if each.ServerCertificate), None)
+
+
+@contextmanager
+def link_errors(patience: float) -> Iterator[None]:
+    """Turn whatever the library raises into a `LinkError`."""
+    try:
+        yield
+    except LinkError:
+        raise
+    except TimeoutError:
+        raise Stall(f"did not answer within {format_duration(patience)}") from None
+    except UaStatusCodeError as error:
+        status = ua.StatusCode(error.code).name
+        mend = f"; {_MENDS[status]}" if status in _MENDS else ""
+        raise LinkError(f"answered {status}{mend}") from None
+    except OSError as error:
+        problem = f"cannot be reached: {reason(error)}" if error.errno else "closed the connection"
+        raise LinkError(problem) from None
+    except Exception as error:
+        raise LinkError(f"cannot be understood: {error!r:.200}") from None
+
+
+def _describe(endpoint: ua.EndpointDescription) -> str:
+    mode = endpoint.SecurityMode.name.rstrip("_")
+    return f"{mode} ({(endpoint.SecurityPolicyUri or '').rpartition('#')[2]})"

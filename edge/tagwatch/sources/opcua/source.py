@@ -1,0 +1,45 @@
+"""An OPC UA `[[source]]`."""
+
+from dataclasses import dataclass
+
+from tagwatch.config.table import Table
+from tagwatch.sources.base import (
+    SOURCE_KEYS,
+    Reader,
+    Shared,
+    SourceConfig,
+    parse_basics,
+    split_url,
+)
+from tagwatch.sources.opcua.nodes import NODE_KEYS, Variable, parse_counter, parse_variable
+from tagwatch.sources.opcua.reader import OpcUaReader
+from tagwatch.sources.opcua.security import SECURITY_KEYS, Security, parse_security
+from tagwatch.sources.taglist import parse_tags
+
+KEYS = (*SOURCE_KEYS, *SECURITY_KEYS)
+_PORT = 4840
+
+
+@dataclass(frozen=True)
+class OpcUaSource(SourceConfig):
+    tags: tuple[Variable, ...]
+    sequence: Variable | None
+    security: Security
+
+    def reader(self, shared: Shared) -> Reader:
+        return OpcUaReader(self)
+
+
+def parse(table: Table) -> OpcUaSource:
+    table.allow(*KEYS)
+    name, _, timeout = parse_basics(table)
+    tags = parse_tags(table, NODE_KEYS, parse_variable)
+    sequence = parse_counter(table.table("sequence")) if "sequence" in table else None
+    return OpcUaSource(name, parse_url(table), timeout, tags, sequence, parse_security(table))
+
+
+def parse_url(table: Table) -> str:
+    url = split_url(table)
+    if url.scheme != "opc.tcp" or not url.hostname:
+        raise table.error("write the url as opc.tcp://HOST:PORT")
+    return (url if url.port else url._replace(netloc=f"{url.netloc.rstrip(':')}:{_PORT}")).geturl()
