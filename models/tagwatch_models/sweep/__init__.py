@@ -1,0 +1,5 @@
+"""Trying many parameter sets on the same data: the engine of `sweep` and of the workbench.
+
+`grid` makes the sets, `trial` trains and scores them, `workers` spreads that over processes or a
+Dask cluster, `curves` judges scores at every threshold, and `journal` lets a sweep resume.
+"""

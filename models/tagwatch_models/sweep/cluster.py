@@ -1,0 +1,51 @@
+"""A Dask cluster as a pool of workers. They need tagwatch installed, and no shared disk."""
+
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+import distributed
+
+from tagwatch import __version__
+from tagwatch.errors import InputError
+from tagwatch_models.sweep.trial import Trial
+from tagwatch_models.sweep.workers import Pool
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def cluster_pool(trial: Trial, address: str) -> Iterator[Pool]:
+    connect: Any = distributed.Client  # Dask's client has no types
+    try:
+        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers ({error}); "
+            "start one with `dask scheduler` and give the address that it prints"
+        ) from None
+    with client:
+        with warnings.catch_warnings():
+            # Dask advises scattering large data, but that dies with the worker that holds it.
+            # The scheduler keeps a task's arguments, and can hand them to another worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            held = client.submit(_hold, trial, __version__, pure=False)
+        executor = client.get_executor(pure=False)
+        try:
+            yield Pool(
+                lambda batch: executor.submit(Trial.run, held, batch),
+                lambda: max(sum(client.nthreads().values()), 1),
+            )
+        except (distributed.KilledWorker, CancelledError, ImportError, OSError) as error:
+            raise ConnectionError(
+                f"--scheduler {address}: the cluster failed ({error}); check that it is up, and "
+                f"that the scheduler and every worker have tagwatch {__version__}"
+            ) from None
+
+
+def _hold(trial: Trial, version: str) -> Trial:
+    if version != __version__:
+        raise ImportError(f"a worker has tagwatch {__version__}")
+    return trial

@@ -1,0 +1,174 @@
+"""The recordings that were added to the workbench, and the anomalies marked on them."""
+
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tagwatch.sample import Floats
+from tagwatch_models.evaluation import episodes
+from tagwatch_models.labels import Interval
+from tagwatch_models.recording import ATTACK, Recording
+from tagwatch_models.workbench.database import Database, pack, unpack
+
+Json = dict[str, Any]
+_SAME_TIME = 4e-4
+"""People and files give times to the millisecond."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of one recording, with both ends included."""
+
+    recording: int
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """Between `start` and `end`, the evaluation range, whatever is not an anomaly is normal."""
+
+    start: float
+    end: float
+    anomalies: tuple[Interval, ...]
+
+    def as_json(self) -> Json:
+        return vars(self) | {"anomalies": [one._asdict() for one in self.anomalies]}
+
+
+class Recordings:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.about = lru_cache(16)(self._about)
+        self.times = lru_cache(4)(self._times)
+        self.readings = lru_cache(32)(self._readings)
+
+    def add(self, name: str, recording: Recording) -> int:
+        times, labels = recording.times, recording.labels
+        attacks = [] if labels is None else episodes(labels == ATTACK)
+        anomalies = tuple(Interval(times[start], times[stop - 1], ()) for start, stop in attacks)
+        about = {
+            "rows": len(recording),
+            "start": times[0],
+            "end": times[-1],
+            "period": recording.period,
+            "zoned": recording.zoned,
+            "timed": recording.timed,
+            "notes": recording.notes,
+            "tags": list(map(_statistics, recording.tags, recording.values.T)),
+        }
+        blobs = [pack(column, "<f8") for column in recording.values.T]
+        with self._database.transaction() as connection:
+            (added,) = connection.execute(
+                "INSERT INTO recordings VALUES (NULL, ?, ?, ?, ?, ?) RETURNING id",
+                (
+                    name,
+                    json.dumps(about),
+                    json.dumps(Annotation(times[0], times[-1], anomalies).as_json()),
+                    pack(times, "<f8"),
+                    None if labels is None else pack(labels, "i1"),
+                ),
+            ).fetchone()
+            connection.executemany(
+                "INSERT INTO series VALUES (?, ?, ?)",
+                [(added, position, blob) for position, blob in enumerate(blobs)],
+            )
+        return int(added)
+
+    def delete(self, recording: int) -> None:
+        """Its labels go with it, and so do the runs that learned from it or scored it."""
+        self._database.query("DELETE FROM recordings WHERE id = ?", recording)
+        for cache in (self.about, self.times, self.readings):
+            cache.cache_clear()
+
+    def listing(self) -> list[Json]:
+        return list(map(dict, self._database.query("SELECT id, name FROM recordings")))
+
+    def tags(self, recording: int) -> list[str]:
+        return [tag["name"] for tag in self.about(recording)["tags"]]
+
+    def rows(self, span: Span) -> slice:
+        times = self.times(span.recording)
+        return slice(
+            int(np.searchsorted(times, span.start - _SAME_TIME)),
+            int(np.searchsorted(times, span.end + _SAME_TIME)),
+        )
+
+    def scored_during(self, span: Span) -> slice:
+        """The rows whose scores meet `span`. A score stands for the period that its row begins."""
+        period = self.about(span.recording)["period"]
+        rows, times = self.rows(span), self.times(span.recording)
+        on_a_row = rows.start < len(times) and times[rows.start] < span.start + _SAME_TIME
+        if rows.start and not on_a_row and span.start - times[rows.start - 1] < period:
+            return slice(rows.start - 1, rows.stop)
+        return rows
+
+    def load(self, span: Span, tags: list[str]) -> Recording:
+        """The rows of `span`, with just `tags`."""
+        about, rows = self.about(span.recording), self.rows(span)
+        times, labels = self.times(span.recording)[rows], self._field(span.recording, "labels")
+        values = np.empty((len(times), len(tags)))
+        for column, position in enumerate(self.positions(span.recording, tags)):
+            values[:, column] = self.readings(span.recording, position)[rows]
+        return Recording(
+            tuple(tags),
+            times,
+            values,
+            about["period"],
+            None if labels is None else unpack(labels, "i1")[rows],
+            about["name"],
+            about["zoned"],
+            about["timed"],
+        )
+
+    def whole(self, recording: int) -> Span:
+        about = self.about(recording)
+        return Span(recording, about["start"], about["end"])
+
+    def positions(self, recording: int, tags: list[str]) -> list[int]:
+        """Where `tags` stand among a recording's, matched as `tagwatch score` matches them."""
+        about, names = self.about(recording), tuple(self.tags(recording))
+        numbered = np.arange(len(names), dtype=float)[np.newaxis]
+        chosen = Recording(names, np.zeros(1), numbered, 1.0, name=about["name"]).select(tags)
+        return [int(position) for position in chosen.values[0]]
+
+    def annotation(self, recording: int) -> Annotation:
+        saved = json.loads(self._field(recording, "annotation"))
+        anomalies = (Interval(a["start"], a["end"], tuple(a["tags"])) for a in saved["anomalies"])
+        return Annotation(saved["start"], saved["end"], tuple(anomalies))
+
+    def annotate(self, recording: int, annotation: Annotation) -> None:
+        self._database.query(
+            "UPDATE recordings SET annotation = ? WHERE id = ?",
+            json.dumps(annotation.as_json()),
+            recording,
+        )
+
+    def _about(self, recording: int) -> Json:
+        about: Json = json.loads(self._field(recording, "about"))
+        return about | {"id": recording, "name": self._field(recording, "name")}
+
+    def _times(self, recording: int) -> Floats:
+        return unpack(self._field(recording, "times"), "<f8")
+
+    def _readings(self, recording: int, position: int) -> Floats:
+        sql = "SELECT readings FROM series WHERE recording = ? AND position = ?"
+        return unpack(self._database.one("that tag", sql, recording, position)[0], "<f8")
+
+    def _field(self, recording: int, column: str) -> Any:
+        sql = f"SELECT {column} FROM recordings WHERE id = ?"
+        return self._database.one("that recording", sql, recording)[0]
+
+
+def _statistics(tag: str, readings: Floats) -> Json:
+    known = readings[np.isfinite(readings)]
+    figures = (known.min(), known.mean(), known.max(), known.std()) if len(known) else [None] * 4
+    return {
+        "name": tag,
+        "missing": 1 - len(known) / len(readings),
+        "distinct": len(np.unique(known)),
+        **dict(zip(("low", "mean", "high", "deviation"), figures, strict=True)),
+    }

@@ -1,0 +1,134 @@
+"""The archive of runs: each is one parameter set, trained and scored on one pair of intervals."""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+
+from tagwatch import __version__
+from tagwatch.errors import InputError
+from tagwatch_models.evaluation import episodes
+from tagwatch_models.sweep.grid import MOST_SETS, ParameterSet, flatten, unflatten
+from tagwatch_models.sweep.trial import Outcome, Trace, Trial
+from tagwatch_models.workbench.database import Database, pack, unpack
+from tagwatch_models.workbench.recordings import Json, Recordings, Span
+
+MOST_SCORES = 500_000_000
+"""Runs times their rows, in one go: up to 2 GB of database."""
+
+
+@dataclass(frozen=True)
+class Pair:
+    train: Span
+    test: Span
+    tags: list[str]
+
+
+class Runs:
+    def __init__(self, database: Database, recordings: Recordings) -> None:
+        self._database = database
+        self._recordings = recordings
+
+    def add(self, pairs: Sequence[Pair], sets: Sequence[ParameterSet]) -> int:
+        """Queue each set on each pair, unless it is done already; return how many were new."""
+        self._check(pairs, len(sets))
+        parameters = [json.dumps(flatten(chosen)) for chosen in sets]
+        added = 0
+        with self._database.transaction() as connection:
+            for pair in pairs:
+                (pair_id,) = connection.execute(
+                    "INSERT INTO pairs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?) "
+                    "ON CONFLICT DO UPDATE SET tags = tags RETURNING id",
+                    (*astuple(pair.train), *astuple(pair.test), json.dumps(pair.tags)),
+                ).fetchone()
+                added += connection.executemany(
+                    "INSERT INTO runs (pair, parameters, version) VALUES (?, ?, ?) ON CONFLICT "
+                    "DO UPDATE SET state = 'waiting', problem = NULL WHERE state = 'failed'",
+                    [(pair_id, text, __version__) for text in parameters],
+                ).rowcount
+        return added
+
+    def waiting(self) -> int:
+        return int(self._database.query("SELECT count(*) FROM runs WHERE state = 'waiting'")[0][0])
+
+    def next_up(self) -> list[int]:
+        """The waiting runs of one pair."""
+        rows = self._database.query(
+            "SELECT id FROM runs WHERE state = 'waiting' "
+            "AND pair = (SELECT min(pair) FROM runs WHERE state = 'waiting') ORDER BY id"
+        )
+        return [row["id"] for row in rows]
+
+    def finish(self, outcomes: Mapping[int, Outcome]) -> int:
+        """Archive outcomes by run, and count them. One that is no longer awaited is dropped."""
+        archived = 0
+        with self._database.transaction() as connection:
+            for run, outcome in outcomes.items():
+                if isinstance(outcome, str):
+                    result: tuple[object, ...] = ("failed", outcome, None, None)
+                else:
+                    result = ("done", None, outcome.alarm.mean(), len(episodes(outcome.alarm)))
+                awaited = connection.execute(
+                    "UPDATE runs SET state = ?, problem = ?, time_in_alarm = ?, episodes = ?, "
+                    "finished = ? WHERE id = ? AND state = 'waiting'",
+                    (*result, time.time(), run),
+                ).rowcount
+                archived += awaited
+                if awaited and isinstance(outcome, Trace):
+                    connection.execute(
+                        "INSERT INTO traces VALUES (?, ?, ?)",
+                        (run, pack(outcome.score, "<f4"), pack(outcome.alarm, "?")),
+                    )
+        return archived
+
+    def cancel(self) -> None:
+        self._database.query("DELETE FROM runs WHERE state = 'waiting'")
+
+    def delete(self, runs: Sequence[int]) -> None:
+        with self._database.transaction() as connection:
+            connection.executemany("DELETE FROM runs WHERE id = ?", [(run,) for run in runs])
+
+    def listing(self, recording: int) -> list[Json]:
+        """The finished runs that scored `recording`."""
+        rows = self._database.query(
+            "SELECT runs.* FROM runs JOIN pairs ON pair = pairs.id "
+            "WHERE test = ? AND state != 'waiting' ORDER BY runs.id",
+            recording,
+        )
+        return [dict(row) | {"parameters": json.loads(row["parameters"])} for row in rows]
+
+    def parameters(self, run: int) -> ParameterSet:
+        row = self._database.one(f"run {run}", "SELECT parameters FROM runs WHERE id = ?", run)
+        return unflatten(json.loads(row[0]))
+
+    def pair(self, run: int) -> Pair:
+        sql = "SELECT pairs.* FROM pairs JOIN runs ON pair = pairs.id WHERE runs.id = ?"
+        row = self._database.one(f"run {run}", sql, run)
+        return Pair(Span(*row[1:4]), Span(*row[4:7]), json.loads(row["tags"]))
+
+    def trial(self, run: int) -> Trial:
+        pair, load = self.pair(run), self._recordings.load
+        return Trial(load(pair.train, pair.tags), load(pair.test, pair.tags))
+
+    def trace(self, run: int) -> Trace:
+        row = self._database.one(f"run {run}", "SELECT * FROM traces WHERE run = ?", run)
+        return Trace(unpack(row["score"], "<f4"), unpack(row["alarm"], "?"))
+
+    def _check(self, pairs: Sequence[Pair], sets: int) -> None:
+        if len(pairs) * sets > MOST_SETS:
+            raise InputError(
+                f"that makes {len(pairs) * sets:,} runs; the most in one go is {MOST_SETS:,}"
+            )
+        scores = 0
+        for number, pair in enumerate(pairs, 1):
+            for role, span in (("training", pair.train), ("test", pair.test)):
+                self._recordings.positions(span.recording, pair.tags)
+                rows = self._recordings.rows(span)
+                if rows.stop <= rows.start:
+                    raise InputError(f"pair {number}: the {role} interval has no rows; widen it")
+            scores += sets * (rows.stop - rows.start)
+        if scores > MOST_SCORES:
+            raise InputError(
+                f"that makes {scores:,} scores (runs times test rows); the most in one go is "
+                f"{MOST_SCORES:,}. Take fewer combinations or shorter test intervals"
+            )

@@ -1,0 +1,195 @@
+"""The workbench's HTTP server, which runs on a thread of its own."""
+
+import asyncio
+import json
+import re
+import socket
+import sqlite3
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from tagwatch.config.table import Table
+from tagwatch.errors import InputError
+from tagwatch.publish.client import Broker, subscription
+from tagwatch.publish.topics import PREFIX
+from tagwatch.text import printable
+from tagwatch_models.sweep.workers import Workers
+from tagwatch_models.workbench.api import CALLS, MOST_UPLOAD_BYTES, Api, query_table
+from tagwatch_models.workbench.database import Database
+from tagwatch_models.workbench.fleet import LEAVES, Fleet
+from tagwatch_models.workbench.guard import Guard
+from tagwatch_models.workbench.recordings import Recordings
+from tagwatch_models.workbench.runner import Runner
+from tagwatch_models.workbench.runs import Runs
+
+_STATIC = Path(__file__).parent / "static"
+_MOST_JSON_BYTES = 4 << 20
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    database: Path
+    host: str = "127.0.0.1"
+    port: int = 0
+    broker: Broker | None = None
+    topic_prefix: str = PREFIX
+    workers: Workers = field(default_factory=Workers)
+
+
+@contextmanager
+def serving(options: Options) -> Iterator[str]:
+    """Run a workbench, and yield the address at which to open it."""
+    guard = Guard.for_host(options.host)
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(options.host, options.port))
+        database = stack.enter_context(closing(Database(options.database)))
+        recordings = Recordings(database)
+        runs = Runs(database, recordings)
+        runner = stack.enter_context(closing(Runner(runs, options.workers)))
+        fleet = Fleet(None if options.broker is None else str(options.broker))
+        if options.broker is not None:
+            topics = [f"{options.topic_prefix}/+/{leaf}" for leaf in LEAVES]
+            stack.enter_context(
+                subscription(options.broker, topics, fleet.on_message, fleet.on_problem)
+            )
+        port = listener.getsockname()[1]
+        app = _application(Api(recordings, runs, runner, fleet), guard, f"tagwatch-{port}")
+        stack.enter_context(_on_a_thread(app, listener))
+        yield guard.address(port)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except (OSError, OverflowError, TypeError) as error:
+        raise InputError(
+            f"cannot listen on {host} port {port} ({error}); choose another --host or --port"
+        ) from None
+
+
+@contextmanager
+def _on_a_thread(app: web.Application, listener: socket.socket) -> Iterator[None]:
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+
+    async def start() -> None:
+        await runner.setup()
+        await web.SockSite(runner, listener).start()
+
+    with closing(asyncio.new_event_loop()) as loop:
+        thread = threading.Thread(target=loop.run_forever, name="workbench", daemon=True)
+        thread.start()
+        try:
+            asyncio.run_coroutine_threadsafe(start(), loop).result()
+            yield
+        finally:
+            asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+            loop.call_soon_threadsafe(loop.stop)
+            thread.join()
+
+
+def _application(api: Api, guard: Guard, cookie: str) -> web.Application:
+    @web.middleware
+    async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if objection := guard.objection(request.headers):
+            return _refusal(403, objection)
+        token = request.query.get("token") or request.cookies.get(cookie, "")
+        if not guard.admits(token):
+            return _refusal(401, "this workbench needs its token; use the address that it printed")
+        try:
+            response = await handler(request)
+        except InputError as error:
+            return _refusal(400, str(error))
+        except (OSError, sqlite3.OperationalError) as error:
+            return _refusal(500, str(error))
+        if "token" in request.query:
+            response.set_cookie(cookie, token, httponly=True, samesite="Strict")
+        return response
+
+    async def page(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(_STATIC / "index.html")
+
+    async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(_HEADERS)
+        if request.path.endswith(".js") and response.status == 200:
+            response.content_type = "text/javascript"  # Windows' registry may say text/plain
+
+    app = web.Application(middlewares=[guarded], client_max_size=_MOST_JSON_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.add_routes(
+        [
+            web.get("/", page),
+            web.static("/static", _STATIC),
+            web.post("/upload/recording", _upload(api.add_recording)),
+            web.post("/upload/labels", _upload(api.import_labels)),
+            web.get("/download/labels", _download(api.labels_file)),
+            web.get("/download/model", _download(api.model_file)),
+            *(web.post(f"/api/{name}", _call(partial(CALLS[name], api))) for name in CALLS),
+        ]
+    )
+    return app
+
+
+def _call(answer: Callable[[Table], object]) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        try:
+            body = json.loads(await request.read())
+        except (ValueError, RecursionError):
+            body = None
+        if not isinstance(body, dict):
+            raise InputError("the request must be a JSON object")
+        table = Table(body, "the request", Path())
+        return web.json_response(text=await asyncio.to_thread(lambda: json.dumps(answer(table))))
+
+    return handle
+
+
+def _upload(take: Callable[[Path, Mapping[str, str]], object]) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        # The file keeps its name as far as is safe, since the name says how to read it.
+        name = re.sub(r"[^\w.,+() -]", "_", request.query.get("name", ""))[-60:].strip(". ")
+        with tempfile.TemporaryDirectory(prefix="tagwatch-") as folder:
+            path = Path(folder, name or "upload.csv")
+            with await asyncio.to_thread(path.open, "wb") as file:
+                async for chunk in request.content.iter_chunked(1 << 20):
+                    size = request.content_length or file.tell() + len(chunk)
+                    if size > MOST_UPLOAD_BYTES:
+                        limit = f"{MOST_UPLOAD_BYTES >> 20} MiB"
+                        return _refusal(413, f"{path.name}: is over {limit}; add it in parts")
+                    file.write(chunk)
+            try:
+                return web.json_response(await asyncio.to_thread(take, path, request.query))
+            except InputError as error:
+                raise InputError(str(error).replace(str(path), path.name)) from None
+
+    return handle
+
+
+def _download(content: Callable[[Table], bytes]) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        body = await asyncio.to_thread(content, query_table(request.query))
+        return web.Response(body=body, headers={"Content-Disposition": "attachment"})
+
+    return handle
+
+
+def _refusal(status: int, message: str) -> web.Response:
+    return web.Response(status=status, text=printable(message))

@@ -1,0 +1,100 @@
+// The frame around the views: tabs, the choice of recording, and the progress of runs.
+
+import { call } from "./parts/api.js";
+import { button, empty, fill, h, select, toast } from "./parts/dom.js";
+import { count } from "./parts/format.js";
+import { events, refresh, session, world } from "./parts/state.js";
+import { uploadDialog, uploadPanel } from "./parts/upload.js";
+import * as configure from "./views/configure.js";
+import * as deploy from "./views/deploy.js";
+import * as evaluate from "./views/evaluate.js";
+import * as label from "./views/label.js";
+import * as live from "./views/live.js";
+import * as results from "./views/results.js";
+
+// A view exports `title`, and `show(root, signal)`; `signal` aborts when the view is left.
+// One that needs a recording also exports `purpose`, which is shown until there is one.
+const VIEWS = { live, configure, results, label, evaluate, deploy };
+const part = (id) => document.getElementById(id);
+let leaving = new AbortController();
+
+async function render() {
+  leaving.abort();
+  const { signal } = (leaving = new AbortController());
+  await loadWorld();
+  if (signal.aborted) return;
+  const asked = location.hash.slice(1);
+  const name = Object.hasOwn(VIEWS, asked) ? asked : "configure";
+  const view = VIEWS[name];
+  document.title = `${view.title} · tagwatch`;
+  fill(
+    part("tabs"),
+    Object.entries(VIEWS).map(([key, { title }]) =>
+      h("a", { href: `#${key}`, ariaCurrent: key === name ? "page" : null }, title),
+    ),
+  );
+  fill(part("recordings"), view.purpose && world.recording && recordingPicker());
+  const root = h("div", { className: `view ${name}` });
+  fill(part("view"), root);
+  if (view.purpose && !world.recording) {
+    root.append(empty("Add a recording to begin", view.purpose, uploadPanel()));
+  } else {
+    await view.show(root, signal);
+  }
+}
+
+async function loadWorld() {
+  const overview = await call("overview");
+  const { recordings } = overview;
+  const chosen = recordings.find(({ id }) => id === session.recording) ?? recordings.at(-1);
+  session.recording = chosen?.id;
+  const recording = chosen && (await call("recording", { recording: chosen.id }));
+  Object.assign(world, overview, { recording });
+}
+
+function recordingPicker() {
+  const { id, name } = world.recording;
+  const choose = (chosen) => {
+    session.recording = Number(chosen);
+    refresh();
+  };
+  const remove = async () => {
+    if (!confirm(`Delete ${name}, its labels and every run that uses it?`)) return;
+    await call("delete_recording", { recording: id });
+    refresh();
+  };
+  return [
+    select("Recording", world.recordings.map((one) => [one.id, one.name]), id, choose),
+    button("Add", uploadDialog, { title: "Add a recording" }),
+    button("Delete", remove, { title: "Delete this recording" }),
+  ];
+}
+
+async function followProgress() {
+  const bar = h("progress");
+  const text = h("span");
+  const cancel = button("Cancel", async () => {
+    await call("cancel");
+    toast("Cancelled. The runs that had finished are kept.");
+  });
+  fill(part("progress"), bar, text, cancel);
+  for (let before = null; ; await new Promise((wake) => setTimeout(wake, 600))) {
+    const now = await call("progress").catch(() => null);
+    document.body.classList.toggle("unreachable", !now);
+    if (!now) continue;
+    part("progress").classList.toggle("busy", now.waiting > 0);
+    Object.assign(bar, { max: now.done + now.waiting || 1, value: now.done });
+    text.textContent = `${count(now.done)} of ${count(now.done + now.waiting, "run")}`;
+    if (JSON.stringify(now) !== before) events.dispatchEvent(new Event("runs"));
+    before = JSON.stringify(now);
+  }
+}
+
+addEventListener("unhandledrejection", ({ reason }) => toast(reason.message, "bad"));
+addEventListener("hashchange", render);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", render);
+events.addEventListener("refresh", render);
+// A token in the address has become a cookie by now, and need not stay on show.
+history.replaceState(null, "", location.pathname + location.hash);
+render();
+followProgress();

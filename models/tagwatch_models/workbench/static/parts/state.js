@@ -1,0 +1,39 @@
+// What the views share.
+
+/** What the server holds: `recordings`, the chosen `recording`, `detectors` and `limits`. */
+export const world = {};
+
+/** The user's choices, which outlive a reload. */
+export const session = {
+  recording: null,
+  looks: {},
+  draft: {},
+  pairs: [],
+  detectors: null,
+  fields: {},
+  together: false,
+  criteria: { credit: false, precision: 0, recall: 0, sort: "f1", hide_dominated: false },
+  ...JSON.parse(sessionStorage.getItem("tagwatch")),
+};
+addEventListener("pagehide", () => sessionStorage.setItem("tagwatch", JSON.stringify(session)));
+
+/** The choices that belong to the chosen recording. */
+export function look() {
+  const { id, name, start, end, tags } = world.recording;
+  const lively = [...tags.keys()].sort((a, b) => (tags[b].distinct > 9) - (tags[a].distinct > 9));
+  return (session.looks[[id, name, tags.length, start]] ??= {
+    zoom: { start, end },
+    plotted: lively.slice(0, 2),
+    unused: [],
+    overlaid: null,
+    choice: null,
+  });
+}
+
+/** "runs" is sent when runs have finished, and "refresh" to draw the whole page again. */
+export const events = new EventTarget();
+export const refresh = () => events.dispatchEvent(new Event("refresh"));
+
+/** Put `item` into a list or take it out. */
+export const toggled = (list, item) =>
+  list.includes(item) ? list.filter((other) => other !== item) : [...list, item];

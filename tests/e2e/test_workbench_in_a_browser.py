@@ -1,0 +1,139 @@
+import csv
+import re
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+from playwright.sync_api import expect
+
+from tagwatch.publish.client import parse_broker
+from tagwatch_models.clean_csv import write_recording
+from tagwatch_models.evaluation import episodes
+from tagwatch_sim.plants.water import script, simulate
+from tests.support.broker import Listener, Mosquitto
+from tests.support.programs import TAGWATCH, tagwatch, wait_until
+from tests.support.workbench import browser_page, workbench
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def drag(page, tool, start, end):
+    """Drag between two shares of the first plot's width."""
+    page.get_by_role("button", name=tool).click()
+    expect(page.locator(".when")).to_contain_text("→")
+    box = page.locator(".timeline .u-over").first.bounding_box()
+    page.mouse.move(box["x"] + start * box["width"], box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + 20, steps=3)
+    page.mouse.up()
+
+
+def go_to(page, view):
+    page.get_by_role("link", name=view, exact=True).click()
+
+
+def figure(page, name):
+    return page.locator(".figures div").filter(has=page.get_by_text(name, exact=True)).locator("dd")
+
+
+def download(page, link, path):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=link).click()
+    started.value.save_as(path)
+    return path
+
+
+def test_from_upload_to_a_model_that_alarms_as_shown(tmp_path):
+    rows, data = 4000, tmp_path / "plant.csv"
+    attacks = [replace(attack, start=attack.start + 2800) for attack in script(1200)]
+    plant = simulate(rows, attacks=attacks)
+    write_recording(replace(plant, tags=(MARKUP, *plant.tags[1:]), labels=None), data)
+
+    with workbench(tmp_path) as bench, browser_page(bench.address) as page:
+        page.locator("input[type=file]").set_input_files(data)
+        expect(page.get_by_role("cell", name=MARKUP, exact=True)).to_be_visible()
+        drag(page, "Set training", 0.001, 0.68)
+        expect(page.get_by_label("Training start")).to_be_visible()
+        drag(page, "Set test", 0.7, 0.999)
+        page.get_by_label("vote.window").fill("1")
+        expect(page.get_by_text("vote.window must be a whole number")).to_be_visible()
+        page.get_by_label("vote.window").fill("10:30:10")
+        expect(page.locator(".launch")).to_contain_text("4 runs on 25 tags")
+        page.get_by_role("button", name="Run", exact=True).click()
+        expect(page.get_by_role("heading", name="4 runs")).to_be_visible()
+        page.get_by_label("Overlay run 4").click()
+
+        go_to(page, "Label")
+        for number, (start, stop) in enumerate(episodes(plant.labels == 1), 1):
+            drag(page, "Mark an anomaly", start / rows, stop / rows)
+            expect(page.get_by_label("Anomaly start")).to_have_count(number)
+        drag(page, "Mark an anomaly", 0.5, 0.5)
+        expect(page.get_by_text("an instant", exact=True)).to_be_visible()
+        page.get_by_role("button", name="Undo").click()
+        expect(page.get_by_role("heading", name="3 anomalies")).to_be_visible()
+        assert download(page, "Export", tmp_path / "labels.csv").read_text().count("\n") == 4
+
+        go_to(page, "Evaluate")
+        threshold = page.get_by_label("Threshold", exact=True)
+        best = threshold.input_value()
+        # Hover over the middle of the chosen curve, and choose the point there.
+        points = bench.call("curve", run=bench.call("rank", recording=1)["runs"][0]["id"])
+        point = [one for one in points if one["threshold"] != float(best)][len(points) // 2]
+        curves = page.locator(".curves .u-over")
+        box = curves.bounding_box()
+        x, y = (
+            point["recall"] / 1.02 * box["width"],
+            (1 - point["precision"] / 1.02) * box["height"],
+        )
+        curves.hover(position={"x": x, "y": y})
+        assert abs(float(figure(page, "Recall").inner_text()) - point["recall"]) < 0.03
+        chosen = threshold.input_value()
+        curves.click(position={"x": x, "y": y})
+        page.get_by_role("link", name="Deploy…").click()
+        model = download(page, "Download", tmp_path / "chosen.model")
+        assert threshold.input_value() == chosen != "1"
+        shown = page.get_by_role("cell", name="→").all_inner_texts()
+
+    assert tagwatch("score", model, data, "-o", tmp_path / "scores.csv").returncode == 0
+    with (tmp_path / "scores.csv").open() as file:
+        scored = list(csv.DictReader(file))
+    clock = [row["time"][11:19] for row in scored]
+    raised = episodes(np.array([row["alarm"] == "1" for row in scored]))
+    assert raised
+    assert [text[11:] for text in shown] == [f"{clock[a]} → {clock[b - 1]}" for a, b in raised]
+
+
+def test_the_demos_alarm_arrives_on_live():
+    command = [*TAGWATCH, "demo", "--seconds", "200"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            found = (re.search(r"http://127\.0\.0\.1:\d+/#live", line) for line in demo.stdout)
+            with browser_page(next(filter(None, found))[0]) as page:
+                raised = (
+                    page.get_by_role("row").filter(has_text="raised").filter(has_text="process")
+                )
+                expect(raised.last).to_contain_text("LIT101")
+                expect(page.locator(".live .u-over")).to_be_visible()
+        finally:
+            demo.terminate()
+
+
+def test_a_hundred_monitors_are_all_shown_and_no_event_is_lost(tmp_path):
+    names = [MARKUP, *(f"station-{number}" for number in range(99))]
+    with (
+        Mosquitto(tmp_path) as broker,
+        Listener(broker) as publisher,
+        workbench(tmp_path, broker=parse_broker(broker.url, "url")) as bench,
+        browser_page(f"{bench.address}#live") as page,
+    ):
+        wait_until(lambda: not bench.call("live")["problem"], "the subscription")
+        expect(page.get_by_text("No monitor has spoken yet")).to_be_visible()
+        for seq, event in enumerate(["raised", "cleared", "raised"], 1):
+            for name in names:
+                alarm = {"id": seq // 3, "kind": "process", "suspects": [{"tag": MARKUP}]}
+                publisher.publish(f"tagwatch/{name}/alarms", alarm | {"seq": seq, "event": event})
+        expect(figure(page, "Events heard")).to_have_text("300")
+        expect(figure(page, "Events missed")).to_have_text("0")
+        expect(figure(page, "Standing alarms")).to_have_text("100")
+        assert sorted(page.locator(".tile.bad b").all_inner_texts()) == sorted(names)
+        assert not page.locator("main img").count()
