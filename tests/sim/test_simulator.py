@@ -1,7 +1,6 @@
 """The monitor's own sampler against the simulator, in one process and over real sockets."""
 
 import asyncio
-import subprocess
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -17,7 +16,7 @@ from tagwatch_sim.matching_config import config_text
 from tagwatch_sim.replay import Replay
 from tagwatch_sim.servers import Address
 from tagwatch_sim.simulator import serving
-from tests.support.programs import need_program, wait_until
+from tests.support.devices import serial_line
 
 FREE = Address()
 FLAT_OUT = 1e6
@@ -89,14 +88,9 @@ def test_every_row_arrives_whole_at_any_rate(tmp_path, tags, plcs, ways):
 def test_every_row_arrives_over_a_serial_line(tmp_path):
     near, far = tmp_path / "near", tmp_path / "far"
     recording = table(60, 130)
-    ends = [f"pty,raw,echo=0,link={end}" for end in (near, far)]
-    with subprocess.Popen([need_program("socat"), *ends]) as socat:
-        try:
-            wait_until(lambda: near.exists() and far.exists(), "the pair of ports")
-            replay = Replay(recording, FLAT_OUT, 2, pace="poller")
-            samples = poll(tmp_path, replay, serial=near, serial_peer=far, baud=115200)
-        finally:
-            socat.terminate()
+    replay = Replay(recording, FLAT_OUT, 2, pace="poller")
+    with serial_line(far, f"pty,raw,echo=0,link={near}"):
+        samples = poll(tmp_path, replay, serial=near, serial_peer=far, baud=115200)
     assert_same(samples, recording)
 
 

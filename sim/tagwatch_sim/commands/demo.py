@@ -32,7 +32,7 @@ from tagwatch_sim.stopping import run_until_stopped
 MODEL = Path(__file__).parents[1] / "demo.model"
 RATE = 40
 STORY = {
-    Attack("frozen", ("LIT101",), 200, 100, value=540): (
+    Attack("frozen", ("LIT101",), 200, 120, value=400): (
         "the attacker freezes the raw tank's level, LIT101, so low that the PLC overfills the tank"
     ),
     Attack("frozen", ("P102",), 1500, 100, value=1): "the attacker starts the standby pump, P102",

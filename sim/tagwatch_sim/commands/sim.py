@@ -12,6 +12,7 @@ from tagwatch.files import refuse_overwrite, replacing
 from tagwatch.publish.client import LOCAL_BROKER, parse_broker
 from tagwatch.text import printable
 from tagwatch_models.clean_csv import write_recording
+from tagwatch_models.labels import Interval, intervals_csv
 from tagwatch_models.reading import ReadOptions, add_reading_arguments, read_recording
 from tagwatch_models.recording import Recording
 from tagwatch_sim import attacks, faults
@@ -94,9 +95,7 @@ def run(args: argparse.Namespace) -> int:
         write_recording(recording, args.output)
         _say(f"wrote {args.output}")
     if args.write_labels:
-        from tagwatch_sim.targets import targets_csv
-
-        _write(args.write_labels, targets_csv(recording, scenario.attacks))
+        _write(args.write_labels, intervals_csv(_intervals(recording, scenario), recording.zoned))
     if not files_only:
         args.modbus = args.modbus if ways else _MODBUS
         run_until_stopped(_serve(args, recording, scenario))
@@ -143,6 +142,14 @@ def _scenario(args: argparse.Namespace, tags: tuple[str, ...], rows: int) -> Sce
     if args.no_attacks and (scenario.attacks or args.data):
         raise InputError("--no-attacks is for a built-in plant with no other attack; leave it out")
     return scenario
+
+
+def _intervals(recording: Recording, scenario: Scenario) -> list[Interval]:
+    """Attacks on the same rows are one interval, with all their tags."""
+    targets: dict[tuple[float, float], list[str]] = defaultdict(list)
+    for attack in scenario.attacks:
+        targets[recording.times[attack.start], recording.times[attack.stop - 1]] += attack.tags
+    return [Interval(*span, tuple(dict.fromkeys(tags))) for span, tags in sorted(targets.items())]
 
 
 async def _serve(args: argparse.Namespace, recording: Recording, scenario: Scenario) -> None:

@@ -41,7 +41,7 @@ class Plant:
         values = np.fromiter(
             map(itemgetter(*self.tags), islice(running, rows)), (float, len(self.tags)), rows
         )
-        times = _FIRST_ROW_TIME + self.period * np.arange(rows)
+        times = np.arange(rows, dtype=np.float64) * self.period + _FIRST_ROW_TIME
         recording = Recording(self.tags, times, values, self.period, name=self.name, zoned=True)
         recording = inject(recording, [attack for attack in attacks if not attack.in_loop], seed)
         # A PLC holds float32, so a file of these rows and a poll of them agree to the last bit.

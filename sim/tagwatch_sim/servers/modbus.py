@@ -5,6 +5,7 @@ pymodbus does the framing. The replies are made here, where a fault can reach th
 """
 
 import asyncio
+import logging
 import struct
 from collections.abc import AsyncIterator, Callable, Hashable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
@@ -63,7 +64,12 @@ async def serve_serial(
         lambda: asyncio.StreamReaderProtocol(reader), port
     )
     line = _Line(FramerRTU, {plc.number: plc for plc in plcs})
-    conversation = asyncio.create_task(line.converse(reader, port.write))
+
+    async def converse() -> None:
+        await line.converse(reader, port.write)
+        logging.getLogger(__name__).error("%s has gone away, and is no longer served", device)
+
+    conversation = asyncio.create_task(converse())
     try:
         url = f"modbus+serial://{peer}"
         yield [_endpoint(plc, url, {"baud": baud, "unit": plc.number}) for plc in plcs]

@@ -5,13 +5,18 @@ import logging
 import math
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from datetime import UTC, datetime
+from datetime import UTC
 from typing import Any
 
-from asyncua import Node, Server, ua
+from asyncua import ua
+from asyncua.common.node import Node
 from asyncua.common.utils import ServiceError
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
+from asyncua.server.server import Server
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
 
 from tagwatch_sim.faults import Fault
 from tagwatch_sim.plc import Plc
@@ -78,27 +83,27 @@ class _Device(InternalServer):
         """Bring the variables up to the present row."""
         while self._shown != self.plc.counter:
             counter, values, holes = self.plc.counter, self.plc.values, self.plc.struck("hole")
-            now = datetime.now(UTC)
+            now = ua.DateTime.now(UTC)
             for position, (node, value) in enumerate(zip(self._tags, values.tolist(), strict=True)):
                 if position in holes:
-                    status = ua.StatusCodes.BadNodeIdUnknown
+                    status = StatusCodes.BadNodeIdUnknown
                 elif math.isnan(value):
-                    status = ua.StatusCodes.BadSensorFailure
+                    status = StatusCodes.BadSensorFailure
                 else:
-                    status = ua.StatusCodes.Good
+                    status = StatusCodes.Good
                 await self._set(node, ua.Variant(value, ua.VariantType.Float), now, status)
             await self._set(self._counter, ua.Variant(counter, ua.VariantType.UInt32), now)
             self._shown = counter
 
-    async def _set(self, node: Node, value: ua.Variant, now: datetime, status: int = 0) -> None:
+    async def _set(self, node: Node, value: ua.Variant, now: ua.DateTime, status: int = 0) -> None:
         data = ua.DataValue(value, ua.StatusCode(ua.UInt32(status)), now, now)
-        await self.aspace.write_attribute_value(node.nodeid, ua.AttributeIds.Value, data)
+        await self.aspace.write_attribute_value(node.nodeid, AttributeIds.Value, data)
 
     async def _tick(self) -> None:
         while True:
             if self.plc.visited and self.plc.answering:
                 await self.refresh()
-            await self.current_time_node.write_value(datetime.now(UTC))
+            await self.current_time_node.write_value(ua.DateTime.now(UTC))
             await asyncio.sleep(_TICK)
 
     async def _add_nodes(self) -> None:
@@ -131,13 +136,13 @@ class _Device(InternalServer):
     async def _shift_namespace(self) -> None:
         """Move the plant one index up, so that a client that kept the old one reads nonsense."""
         old_tags = self._tags
-        await self._server.nodes.objects.delete_reference(self._folder, ua.ObjectIds.Organizes)
+        await self._server.nodes.objects.delete_reference(self._folder, ObjectIds.Organizes)
         uris = await self._server.get_namespace_array()
         uris[self.index] = f"urn:other:{self.index}"
         await self._server.nodes.namespace_array.write_value(uris)
         await self._add_nodes()
         for node in old_tags:
-            await self._set(node, ua.Variant(DECOY, ua.VariantType.Float), datetime.now(UTC))
+            await self._set(node, ua.Variant(DECOY, ua.VariantType.Float), ua.DateTime.now(UTC))
 
 
 def _node(name: str) -> Keys:
@@ -155,13 +160,12 @@ class _Session(InternalSession):
         names = {
             item.NodeId.Identifier
             for item in params.NodesToRead
-            if item.NodeId.NamespaceIndex == device.index
-            and item.AttributeId == ua.AttributeIds.Value
+            if item.NodeId.NamespaceIndex == device.index and item.AttributeId == AttributeIds.Value
         }
         if not names:
             return await super().read(params)
         if plc.fault("exception"):
-            raise ServiceError(ua.StatusCodes.BadResourceUnavailable)
+            raise ServiceError(StatusCodes.BadResourceUnavailable)
         await device.refresh()
         counter = device.counter_name
         plc.note(self, Read(counter=counter in names, tags=names != {counter}))
