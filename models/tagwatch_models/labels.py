@@ -26,7 +26,7 @@ Note = Callable[[str], object]
 
 
 def read_labels(
-    path: Path, recording: Recording, options: ReadOptions = AUTOMATIC, note: Note = str
+    path: Path, recording: Recording, options: ReadOptions = AUTOMATIC, note: Note = lambda _: None
 ) -> Labels:
     """Line labels up with `recording` by time. `note` is told of any that cover no row."""
     if interval_table(path) is not None:

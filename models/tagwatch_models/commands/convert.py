@@ -50,7 +50,7 @@ def _summary(recording: Recording) -> Iterator[tuple[str, str]]:
     yield "rows", f"{len(recording)}, from {first} to {last}"
     yield "tags", f"{len(recording.tags)}: {listing(recording.tags, most=8)}"
     yield "period", format_duration(recording.period)
-    yield "gaps", _gaps(recording, missing.all(axis=1))
+    yield "gaps", _gaps(recording, np.asarray(missing.all(axis=1)))
     yield "missing", f"{counted(int(missing.sum()), 'value')} ({missing.mean():.1%})"
     if recording.labels is not None:
         attack, normal, unknown = (np.sum(recording.labels == n) for n in (ATTACK, NORMAL, UNKNOWN))

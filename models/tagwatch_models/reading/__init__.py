@@ -27,7 +27,7 @@ from tagwatch_models.reading.files import find_tables, unpacking
 from tagwatch_models.reading.logs import Log, split, tidy
 from tagwatch_models.reading.options import AUTOMATIC, ReadOptions, add_reading_arguments
 from tagwatch_models.reading.pace import pace_of, same_period
-from tagwatch_models.reading.sheet import MARKER, Sheet, read_sheet
+from tagwatch_models.reading.sheet import Sheet, read_sheet
 from tagwatch_models.reading.table import NoTableError
 from tagwatch_models.reading.wallclock import running_times
 from tagwatch_models.recording import Recording, loosely
@@ -85,7 +85,7 @@ class _Found:
             )
         self._check_tags(pairs)
         self.common_period = _common_period(pairs)
-        self.stops = np.concatenate([t[np.equal(s.tag_of, MARKER) & (t == t)] for s, t in pairs])
+        self.stops = np.concatenate([times[sheet.stops()] for sheet, times in pairs])
         logs = [log for pair in pairs for log in split(*pair)]
         del sheets, pairs  # so that joining files can free each one's values
         self.logs = tidy(logs, self.notes)
@@ -93,8 +93,7 @@ class _Found:
     def recording(self, log: Log, period: float) -> Recording:
         values = np.ascontiguousarray(log.values)
         values[np.isinf(values)] = np.nan
-        blank = np.isnan(values).all(axis=0)
-        if empty := [tag for tag, none in zip(log.tags, blank, strict=True) if none]:
+        if empty := [log.tags[at] for at in np.flatnonzero(np.isnan(values).all(axis=0))]:
             self.notes.append(f"no value at all for {listing(empty)}")
         return Recording(
             tags=tuple(log.tags),

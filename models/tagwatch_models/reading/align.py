@@ -67,7 +67,7 @@ def align(
 
 
 def labels_at(times: Floats, labels: Labels, grid: Floats, window: float, hold: float) -> Labels:
-    """An attack anywhere in the `window` up to a time counts; with no label there, the last does."""
+    """An attack anywhere in the `window` up to a time counts; failing any, the last label."""
     known = np.append(labels, UNKNOWN).astype(np.int8)
     result = known[_latest(times, grid, hold)]
     after = np.searchsorted(grid, times - _EXACT)
@@ -87,7 +87,11 @@ def _slow_tags(log: Log, rows: int, period: float) -> list[str]:
     """The tags that were not logged on every row, as opposed to those that miss some values."""
     if len(log.times) < 0.8 * rows:
         pace = pace_of(log.times)
-        if len(log.times) < 20 or not pace.regular or pace.period > 1.5 * period:
+        if (
+            len(log.times) < (20 if log.long else 2)
+            or not pace.regular
+            or pace.period > 1.5 * period
+        ):
             return log.tags
     blank = np.isnan(log.values)
     counts = len(blank) - blank.sum(axis=0)
@@ -115,7 +119,7 @@ def _stretch_starts(moments: Floats, stops: Floats, period: float, hold: float |
 
 
 def _grid(moments: Floats, starts: Floats, period: float, busiest: Log, width: int) -> Floats:
-    """Whole periods on the clock, or in step with the busiest log if that keeps a beat of its own."""
+    """Whole periods on the clock, or in step with the busiest log if it keeps its own beat."""
     step = round(period * 1e6)
     phases = _micros(busiest.times) % step
     phase = int(phases[0]) if (phases == phases[0]).all() else 0

@@ -22,7 +22,7 @@ Opener = Callable[[], Table]
 
 def workbook_tables(file: IO[bytes], name: str) -> Iterator[Opener]:
     file.seek(0)
-    with _library_errors(name, "a workbook; remove any password and save it again"):
+    with _library_errors(name, "a workbook", "remove any password and save it again"):
         book = CalamineWorkbook.from_filelike(file)
     sheets = [
         sheet.name
@@ -34,7 +34,7 @@ def workbook_tables(file: IO[bytes], name: str) -> Iterator[Opener]:
 
 
 def parquet_table(file: IO[bytes], name: str) -> Table:
-    as_parquet = partial(_library_errors, name, "Parquet; copy or export it again")
+    as_parquet = partial(_library_errors, name, "Parquet", "copy or export it again")
     with as_parquet():
         header = read_parquet(file).schema.names
 
@@ -51,7 +51,7 @@ def parquet_table(file: IO[bytes], name: str) -> Table:
 
 
 def _sheet_table(book: CalamineWorkbook, sheet_name: str, name: str) -> Table:
-    with _library_errors(name, "a workbook; save it again"):
+    with _library_errors(name, "a workbook", "save it again"):
         sheet = book.get_sheet_by_name(sheet_name)
     if sheet.start is None:
         raise NoTableError(f"{name}: is empty; export it again")
@@ -77,11 +77,10 @@ def _text(cell: object) -> str:
 
 
 @contextmanager
-def _library_errors(name: str, kind_and_mend: str) -> Iterator[None]:
+def _library_errors(name: str, kind: str, mend: str) -> Iterator[None]:
     try:
         yield
-    except MemoryError:
+    except (MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except Exception as error:  # Arrow raises nothing more specific
-        kind, mend = kind_and_mend.split("; ")
+    except BaseException as error:  # damage can make Rust panic, which is no Exception
         raise InputError(f"{name}: cannot be read as {kind} ({error!s:.100}); {mend}") from None

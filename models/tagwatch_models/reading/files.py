@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, cast
 
 from tagwatch.errors import InputError
 from tagwatch_models.reading import limits
@@ -45,20 +45,22 @@ def unpacking(path: Path) -> Iterator[None]:
 
 
 def _tables(
-    file: IO[bytes], name: str, packed: int, encoding: str | None, depth: int
+    stream: IO[bytes], name: str, packed: int, encoding: str | None, depth: int
 ) -> Iterator[Opener]:
     limits.check(name, depth, _DEEPEST, "layers of packing", "unpack it first")
-    stream = io.BufferedReader(file)  # type: ignore[type-var]
-    start = stream.peek(4)
+    start = cast(io.BufferedReader, stream).peek(4)  # the unpackers' streams can peek too
     if start.startswith(_GZIP):
         with gzip.open(stream) as unpacked:
-            yield from _tables(unpacked, name, packed, encoding, depth + 1)  # type: ignore[arg-type]
+            yield from _tables(cast(IO[bytes], unpacked), name, packed, encoding, depth + 1)
     elif not start.startswith((_ZIP, _PARQUET, _OLD_WORKBOOK)):
         limits.check_size(name, packed, packed)
         yield partial(text_table, stream, name, packed, encoding)
     else:
         whole = stream if depth == 0 and stream.seekable() else _in_memory(stream, name, packed)
         if start.startswith(_PARQUET):
+            whole.seek(-len(_PARQUET), io.SEEK_END)
+            if whole.read() != _PARQUET:
+                raise EOFError("its Parquet footer is missing")
             yield partial(parquet_table, whole, name)
         elif start.startswith(_OLD_WORKBOOK):
             yield from workbook_tables(whole, name)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from tagwatch.errors import InputError
+from tagwatch_models.reading.numbers import is_value
 from tagwatch_models.reading.stamps import HOUR, bare, fields_of, is_time_name
 from tagwatch_models.reading.table import Block, Table, to_texts
 from tagwatch_models.reading.words import QUALITY_WORD, is_label_name, label_rank
@@ -163,7 +164,7 @@ def _refuse_paired_times(table: Table, columns: list[int], samples: list[list[st
 def _take_long(layout: Layout, free: dict[int, str], samples: list[list[str]]) -> bool:
     value = next((c for c, name in free.items() if _VALUE_NAME.fullmatch(bare(name))), None)
     if value is None:
-        return False
+        return _take_unnamed_long(layout, free, samples)
     qualities = [c for c, name in free.items() if _quality_subject(name) in ("", "opc", "data")]
     others = [column for column in free if column != value and column not in qualities]
     named = [c for form in _TAG_NAMES for c in others if re.fullmatch(form, bare(free[c]))]
@@ -177,6 +178,20 @@ def _take_long(layout: Layout, free: dict[int, str], samples: list[list[str]]) -
     layout.qualities = dict.fromkeys(qualities[:1])
     for column in (layout.tag, *layout.qualities):
         del free[column]
+    return True
+
+
+def _take_unnamed_long(layout: Layout, free: dict[int, str], samples: list[list[str]]) -> bool:
+    """In any language: one column of numbers, and one of a few names that take turns."""
+    numeric = [
+        c for c in free if any(map(is_value, samples[c])) and _may_be_tag(free[c], samples[c])
+    ]
+    naming = [c for c in free if not any(map(is_value, samples[c])) and _interleaved(samples[c])]
+    if layout.time is None or len(numeric) != 1 or len(naming) != 1:
+        return False
+    layout.tag, layout.values = naming[0], numeric
+    del free[layout.tag]
+    _take_qualities(layout, free, samples)
     return True
 
 

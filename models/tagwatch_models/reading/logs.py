@@ -5,7 +5,7 @@ each tag.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +28,8 @@ class Log:
     times: Floats
     values: Floats
     labels: Labels | None
+    long: bool = False
+    """Whether it is one tag of a long table, where no row may only mean no change."""
 
     def rows(self, which: Ints | Flags) -> "Log":
         labels = None if self.labels is None else self.labels[which]
@@ -43,7 +45,7 @@ def split(sheet: Sheet, times: Floats) -> Iterator[Log]:
     starts = np.searchsorted(sheet.tag_of[by_tag], np.arange(len(sheet.tags)))
     for tag, rows in zip(sheet.tags, np.split(by_tag, starts)[1:], strict=True):
         if rows.size:
-            yield replace(whole.rows(rows), tags=[tag])
+            yield replace(whole.rows(rows), tags=[tag], long=True)
 
 
 def tidy(logs: list[Log], notes: list[str]) -> list[Log]:
@@ -68,7 +70,8 @@ def _sorted(log: Log, changes: Counter[str]) -> Log:
 def _joined(logs: list[Log]) -> Log:
     if len(logs) == 1:
         return logs[0]
-    tags, name = logs[0].tags, listing(dict.fromkeys(log.name for log in logs))
+    tags, long = logs[0].tags, logs[0].long
+    name = listing(dict.fromkeys(log.name for log in logs))
     labelled = any(log.labels is not None for log in logs)
     logs.sort(key=lambda log: log.times[0])
     times = np.concatenate([log.times for log in logs])
@@ -82,7 +85,7 @@ def _joined(logs: list[Log]) -> Log:
         values[rows] = log.values if log.tags == tags else log.values[:, columns]
         if log.labels is not None:
             labels[rows] = log.labels
-    return Log(name, tags, times, values, labels if labelled else None)
+    return Log(name, tags, times, values, labels if labelled else None, long)
 
 
 def _unstack(log: Log, changes: Counter[str]) -> Log:
@@ -120,7 +123,7 @@ def _alternate(log: Log, count: int) -> bool:
     if len(values) <= count:
         return False
     near, far = (np.abs(values[lag:] - values[:-lag]).mean(axis=0) for lag in (1, count))
-    return bool((far < near / 2).sum() > (far > near).sum())
+    return bool((far < near / 2).sum() > (far > near).sum() / 2)
 
 
 def _distinct(log: Log, changes: Counter[str]) -> Log:
@@ -137,6 +140,8 @@ def _distinct(log: Log, changes: Counter[str]) -> Log:
         )
     for row in repeats.tolist():
         np.copyto(log.values[row + 1], log.values[row], where=np.isnan(log.values[row + 1]))
+        if log.labels is not None:
+            log.labels[row + 1] = max(log.labels[row : row + 2])
     changes["dropped {} with a duplicate time"] += len(repeats) - len(conflicts)
     changes["dropped {} with a duplicate time but other values, keeping the last"] += len(conflicts)
     return log.rows(np.diff(log.times, append=np.inf) > 0)

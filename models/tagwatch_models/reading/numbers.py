@@ -7,6 +7,7 @@ that we do not understand.
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -37,6 +38,7 @@ _NUMBER = {
     mark: re.compile(rf"(?:{_GROUPED % other}|[-+]?\d*)(?:[{mark}]\d*)?(?<=[\d.,])(?:e[-+]?\d+)?")
     for mark, other in (".,", ",.")
 }
+_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # as accountants and SAP write it
 _WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*(\s*[%°]\S*|\s+[^\d\s.,:-]\S*)")
 _SAMPLE_ROWS = 1000
 
@@ -144,9 +146,11 @@ def _cast(cells: Cells) -> Floats:
 
 
 def _value(text: str, mark: str) -> float:
-    word = text.strip().casefold().replace("\u2212", "-")
+    word = unicodedata.normalize("NFKC", text).strip().casefold().replace("\u2212", "-")
     if word in _WORDS:
         return _WORDS[word]
+    if negative := _NEGATIVE.fullmatch(word):
+        word = f"-{negative[1] or negative[2]}"
     if _NUMBER[mark].fullmatch(word) and re.match(r"\D*\d", word):
         value = float(re.sub(rf"[^\de+\-{mark}]", "", word).replace(",", "."))
         return value if math.isfinite(value) else BAD

@@ -32,7 +32,7 @@ def pace_of(times: Floats) -> Pace:
     few_gaps = len(steps) - len(near) <= 2 and share >= 0.5 and exact == 1
     if share < 0.75 and not few_gaps:
         return Pace(
-            float(max(_ROUND_PERIODS[_ROUND_PERIODS <= middle * 1.05], default=middle)), False
+            float(max(_ROUND_PERIODS[middle * 1.05 >= _ROUND_PERIODS], default=middle)), False
         )
     if exact > 0.9:
         return Pace(middle, True)

@@ -18,9 +18,7 @@ from tagwatch_models.reading.table import NoTableError, Table, counted
 from tagwatch_models.reading.words import Words, is_label_name, to_good, to_labels
 from tagwatch_models.recording import Labels
 
-MARKER = -1
-"""In `Sheet.tag_of`, a row that says the logger stopped."""
-
+_MARKER = -1
 _STOP_MARKERS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")
 
 
@@ -41,6 +39,10 @@ class Sheet:
         self.values = self.values[rows]
         self.tag_of = None if self.tag_of is None else self.tag_of[rows]
         self.labels = None if self.labels is None else self.labels[rows]
+
+    def stops(self) -> Ints:
+        """The rows that say the logger stopped."""
+        return np.flatnonzero([] if self.tag_of is None else self.tag_of == _MARKER)
 
 
 def read_sheet(table: Table, decimal: str | None) -> Sheet:
@@ -106,10 +108,12 @@ def _name_rows(sheet: Sheet, column: Words, aside: list[str]) -> None:
     tags = [name for name in names if name and not name.startswith("$RT_") and name not in aside]
     sheet.tags = list(dict.fromkeys(tags))
     limits.check(sheet.name, len(sheet.tags), limits.COLUMNS, "tags")
-    position = {tag: at for at, tag in enumerate(sheet.tags)} | dict.fromkeys(_STOP_MARKERS, MARKER)
-    sheet.tag_of = np.array([position.get(name, MARKER - 1) for name in names])[column.codes]
+    position = {tag: at for at, tag in enumerate(sheet.tags)} | dict.fromkeys(
+        _STOP_MARKERS, _MARKER
+    )
+    sheet.tag_of = np.array([position.get(name, _MARKER - 1) for name in names])[column.codes]
     timed = ~np.isnan(sheet.dates.readings).all(axis=1)
-    wanted = (sheet.tag_of >= 0) | ((sheet.tag_of == MARKER) & timed)
+    wanted = (sheet.tag_of >= 0) | ((sheet.tag_of == _MARKER) & timed)
     if others := int((sheet.tag_of < 0).sum()):
         sheet.notes.append(f"set aside {counted(others, 'row')} of markers or with no tag")
         sheet.keep(wanted)
@@ -137,7 +141,7 @@ def _drop_text(sheet: Sheet, examples: list[str], aside: list[str]) -> None:
         sheet.values = sheet.values.compress(~text, axis=1)
     else:
         wanted = np.append(~text, True)[sheet.tag_of]
-        sheet.tag_of = np.append(np.cumsum(~text) - 1, MARKER)[sheet.tag_of]
+        sheet.tag_of = np.append(np.cumsum(~text) - 1, _MARKER)[sheet.tag_of]
         sheet.keep(wanted)
 
 

@@ -94,7 +94,7 @@ class Stamps:
         self.zoned = False
         self.unzoned = False
         self.likely_order: str | None = None
-        """Only the day comes first where dots are used, and mostly the month where AM and PM are."""
+        """Where AM and PM are used, the month mostly comes first."""
         self.dotted = False
 
     def read(self, texts: list[str]) -> Floats:
@@ -184,7 +184,8 @@ def _midnight(year: Ints, month: Ints, day: Ints) -> Floats:
 def number_kind(numbers: Floats, name: str) -> str:
     """Whether a column of times holds "epoch", "serial", "digits", "elapsed" or "count"."""
     middle = float(np.nanmedian(numbers))
-    step = float(np.median(np.abs(np.diff(numbers[~np.isnan(numbers)], append=middle))))
+    steps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
+    step = float(np.median(steps)) if steps.size else 0.0
     named = _TIME_NAME.fullmatch(bare(name))
     unit = named["unit"] if named else None
     if _scale(middle, _EPOCH_RANGE, (1, 1e3, 1e6, 1e9)):

@@ -81,7 +81,7 @@ def _plain_block(
 def _rows(
     lines: list[str], more: Iterator[str], delimiter: str, name: str, first: int
 ) -> tuple[list[Row], int]:
-    """Split `lines`, and as many `more` as a quoted cell needs; also give the next line's number."""
+    """Split `lines`, and as many `more` as a quoted cell needs; give the next line number too."""
     rows = []
     stop = after = first + len(lines)
     for line, cells in split_rows(chain(lines, more), delimiter, name, first):

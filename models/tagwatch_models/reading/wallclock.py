@@ -95,7 +95,7 @@ def _second_pass(sheet: Sheet, times: Floats) -> Flags:
     second = np.zeros(len(times), bool)
     steps, hours = np.diff(times), times // HOUR
     back = (steps <= -HOUR / 3) & ~_restarts(sheet)[1:]
-    if back.sum() > len(steps) / 3:  # in no order at all
+    if (steps < -60).sum() > len(steps) / 3:  # in no order at all
         return second
     if sheet.tag_of is None and len(steps) and np.median(steps) == HOUR:
         back |= (steps == 0) & (times[1:] // DAY % 7 == _SUNDAY)

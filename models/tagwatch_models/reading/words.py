@@ -89,7 +89,7 @@ def to_good(column: Words, name: str, notes: list[str]) -> Flags:
         good = {code for code in used if 0 <= code < 1 << 30}
     elif not (good := {code for code in used if 192 <= code <= 255}) and used:  # OPC DA
         counts = np.bincount(column.codes)
-        _, commonest = max(pair for pair in zip(counts, codes, strict=True) if pair[1] is not None)
+        commonest = max(sorted(used), key=lambda code: counts[codes.index(code)])
         good = {commonest}
         if len(used) > 1:
             notes.append(f"took {commonest:g}, the commonest code in {name}, to mean good quality")
