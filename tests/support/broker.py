@@ -5,10 +5,16 @@ import json
 import subprocess
 import threading
 import uuid
+from importlib.resources import files
 
+from jsonschema import Draft202012Validator
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from tests.support.programs import free_port, need_program, wait_for_port, wait_until
+
+EVENT_SCHEMA = Draft202012Validator(
+    json.loads((files("tagwatch.publish") / "event.schema.json").read_text())
+)
 
 
 class Mosquitto:
@@ -84,6 +90,13 @@ class Listener:
     def publish(self, topic, payload, retain=False):
         text = payload if isinstance(payload, str | bytes) else json.dumps(payload)
         self._client.publish(topic, text, qos=1, retain=retain).wait_for_publish(60)
+
+    def catch_up(self):
+        """Return once everything that the broker had by now has been heard."""
+        mark = uuid.uuid4().hex
+        wait_until(self._client.is_connected, "the listener to reconnect")
+        self.publish(f"marks/{mark}", "1")
+        wait_until(lambda: self.on(mark), "the listener to catch up")
 
     def on(self, leaf):
         """The JSON heard so far on the topics that end in `leaf`, duplicates and all."""

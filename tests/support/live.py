@@ -14,7 +14,7 @@ from tagwatch_models.clean_csv import write_recording
 from tagwatch_models.scoring import score_recording
 from tagwatch_models.training import train
 from tagwatch_sim.plants import water
-from tests.support.broker import Listener, Mosquitto
+from tests.support.broker import EVENT_SCHEMA, Listener, Mosquitto
 from tests.support.programs import TAGWATCH, tagwatch, wait_until
 from tests.support.simulator import Simulator
 
@@ -95,6 +95,8 @@ def assert_live_equals_offline(folder, *serving, rows=1200, rate=500):
 
     live = [event for event in heard.events() if event["kind"] in ("process", "drift")]
     offline = score_recording(model, recording).events
+    for event in heard.events():
+        EVENT_SCHEMA.validate(event)
     assert any(event.event == "raised" for event in offline)
     assert [(e["event"], e["sample"], e["message"]) for e in live] == [
         (e.event, e.sample, e.condition.message) for e in offline

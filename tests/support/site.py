@@ -16,7 +16,7 @@ from tests.support.programs import free_port, wait_until
 
 TAGS = ("level", "flow", "pressure")
 ROWS = 3000
-_ATTACK = np.array([0, 40, 0])
+ATTACK = np.array([0, 40, 0])
 
 
 @cache
@@ -54,6 +54,13 @@ def write_site(folder, broker_url, plc, top="", mqtt="", *, model=True, sequence
     ]
     (folder / "site.toml").write_text("\n".join(lines) + "\n")
     return folder / "site.toml"
+
+
+def raise_alarm(plc, heard):
+    """Play normal rows and then an attack, and return the event. The PLC then stands still."""
+    plc.play(100)
+    plc.play(20, attacked=True)
+    return heard.wait_for_event(event="raised", kind="process")
 
 
 class Server:
@@ -113,7 +120,7 @@ class Plc(Server):
         wait_until(lambda: self.reads > reads, "one more read")
 
     def next_row(self):
-        return normal_rows()[self.counter % ROWS] + self.attacked * _ATTACK
+        return normal_rows()[self.counter % ROWS] + self.attacked * ATTACK
 
     def serve(self, peer):
         while request := peer.recv(12, socket.MSG_WAITALL):

@@ -11,6 +11,8 @@ from tagwatch.durations import format_duration, rough_duration
 from tagwatch.errors import listing
 from tagwatch.text import printable
 
+_VALUES_A_PI_CAN_LEARN = 25_000_000
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
@@ -46,6 +48,9 @@ def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
     watched = set(setup.tags)
     if unused := [tag for tag in config.tag_names if tag not in watched]:
         yield "note", f"the model does not know {listing(unused)}; they are polled but not watched"
+    values = (config.learn or 0) / config.period * len(watched)
+    if not model and not config.sequenced and values > _VALUES_A_PI_CAN_LEARN:
+        yield "note", f"training on {values:,.0f} values may need more memory than the unit allows"
     if not mqtt.broker.verify:
         yield "note", "verify = false lets anyone on the network pose as the broker"
     if (mqtt.secret or mqtt.broker.password) and not mqtt.broker.tls:

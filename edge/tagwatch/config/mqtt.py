@@ -40,12 +40,15 @@ def parse_mqtt(table: Table) -> MqttConfig:
     keepalive = table.duration("keepalive", "15s")
     if not 1 <= keepalive <= 3600:
         raise table.error('keepalive must be from "1s" to "1h"')
+    status_every = table.duration("status_every", "30s")
+    if status_every < 0.1:
+        raise table.error('status_every must be "100ms" or longer')
     return MqttConfig(
         broker=broker,
         secret=secret,
         keepalive=round(keepalive),
         topic_prefix=prefix,
-        status_every=table.duration("status_every", "30s"),
+        status_every=status_every,
         scores=table.flag("scores", False),
         commands=table.flag("commands", False),
         outbox_limit=table.integer("outbox_limit", 10, 100_000, 10_000),

@@ -80,7 +80,13 @@ class Table:
 
     def path(self, key: str, default: str | None = None) -> Path:
         """A path relative to the config file's folder."""
-        return self.folder / Path(self.text(key, default)).expanduser()
+        text = self.text(key, default)
+        if not text or not text.isprintable():
+            raise self._wrong(key, "a path, written with / or in 'single quotes'")
+        try:
+            return self.folder / Path(text).expanduser()
+        except RuntimeError:
+            raise self.error(f"{key}: {text!r} names no user's home; write it in full") from None
 
     def table(self, key: str) -> "Table":
         """A nested table; an absent one is empty."""

@@ -36,7 +36,7 @@ class Evidence:
         self._unwritten: list[Sample] = []
         self._write_at = 0.0
         self._writer = ThreadPoolExecutor(max_workers=1)
-        self._batches: list[Future[None]] = []
+        self._batches: list[Future[bool]] = []
         self._tapes: dict[str, Tape] = {}
 
     def keep(self, sample: Sample, alarm: str | None) -> None:
@@ -60,8 +60,8 @@ class Evidence:
             self._hand_over(last=False)
         while self._batches and self._batches[0].done():
             try:
-                self._batches.pop(0).result()
-                self.problem = None
+                if self._batches.pop(0).result():
+                    self.problem = None
             except (OSError, InputError) as error:
                 cause = getattr(error, "strerror", None) or error
                 self.problem = f"evidence cannot be saved in {self._folder} ({cause})"
@@ -81,8 +81,8 @@ class Evidence:
             samples = []  # the disk is stuck, and memory matters more
         self._batches.append(self._writer.submit(self._write, alarm, samples, last))
 
-    def _write(self, alarm: str, samples: list[Sample], last: bool) -> None:
-        """On the writer's thread, which alone touches the tapes."""
+    def _write(self, alarm: str, samples: list[Sample], last: bool) -> bool:
+        """Return whether it had anything to write. Only the writer's thread touches the tapes."""
         try:
             if samples:
                 if alarm not in self._tapes:
@@ -94,6 +94,7 @@ class Evidence:
         finally:
             if last and alarm in self._tapes:
                 self._tapes.pop(alarm).close()
+        return bool(samples)
 
     def _open(self, alarm: str, samples: list[Sample]) -> Tape:
         self._folder.mkdir(exist_ok=True)

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _RECORDING, _LEARNED_FROM, _SET_ASIDE = "learning.csv", "learned.csv", "learning.old.csv"
 _TRAINING_LOG = "training.log"
-_LARGEST_RECORDING = 2 << 30
+_LARGEST_RECORDING = 1 << 30
 _LONGEST_PACE = 3600.0
 
 
@@ -37,7 +37,7 @@ class Learning:
     def __init__(self, setup: Setup, ledger: Ledger) -> None:
         goal = setup.config.learn
         assert goal, "a config with no model is refused unless it has `learn`"
-        self.checkpoint_every = min(60.0, goal / 20)
+        self.checkpoint_every = min(max(goal / 20, 0.1), 60.0)
         self.trained = False
         """Set once the model's file is written."""
         self._setup = setup
@@ -77,18 +77,16 @@ class Learning:
     def tick(self) -> None:
         if self._trainer and self._trainer.poll() is not None:
             self._end_training(self._trainer.returncode)
-        elif not self._trainer and self._seconds >= self._goal:
+        elif self._tape and (self._seconds >= self._goal or self._full):
             self._start_training()
         self._ledger.state("system", "learning", self._unwritable or self._failure, "medium")
 
     def checkpoint(self) -> Checkpoint:
-        if not self._tape and not self._trainer:
+        if not (self._tape or self._trainer or self._full):
             self._open()
         try:
             if self._tape:
                 self._tape.recorder.flush()
-                if self._path.stat().st_size > _LARGEST_RECORDING:
-                    raise OSError(0, f"it has reached {_LARGEST_RECORDING >> 30} GiB")
                 self._unwritable = None
         except OSError as error:
             self._give_up_tape(error)
@@ -108,6 +106,10 @@ class Learning:
     @property
     def _progress(self) -> float:
         return min(self._seconds / self._goal, 1.0)
+
+    @property
+    def _full(self) -> bool:
+        return self._path.is_file() and self._path.stat().st_size > _LARGEST_RECORDING
 
     def _time_of(self, sample: Sample) -> float:
         """The seconds that a sample stands for. A counter has its own pace, stalls aside."""
@@ -180,7 +182,10 @@ class Learning:
     def _try_later(self, cause: str) -> None:
         self._goal = 1.5 * self._seconds
         self._failure = f"training failed, and is tried again on more data: {cause}"
-        self._open()
+        if self._full:
+            self._failure = f"training failed, and {self._path} may grow no more: {cause}"
+        else:
+            self._open()
 
 
 def retire_recording(state_dir: Path) -> None:

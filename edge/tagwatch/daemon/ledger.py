@@ -60,7 +60,7 @@ class Ledger:
         if problem:
             self.book.stand(key, Condition(kind, severity, problem), time.time(), self.sample)
         else:
-            self.end(key, f"{about} is answering" if kind == "link" else "over")
+            self.end(key, f"{about} is answering" if kind == "link" else "resolved")
 
     def end(self, key: str, why: str) -> None:
         if stood := self.book.standing.get(key):

@@ -89,11 +89,11 @@ class Daemon:
 
     async def _turn(self) -> None:
         watchdog = systemd.watchdog_seconds()
+        tick = min(_TICK, watchdog / 4) if watchdog else _TICK
         last = time.monotonic()
         while not self._stopping:
-            pause = min(_TICK, self._setup.mqtt.status_every, (watchdog or 60) / 4)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._wake.wait(), min(pause, self._stage.checkpoint_every))
+                await asyncio.wait_for(self._wake.wait(), min(tick, self._setup.mqtt.status_every))
             self._wake.clear()
             for task in self._tasks.values():
                 if task.done():

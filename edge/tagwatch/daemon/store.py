@@ -27,6 +27,9 @@ FILE = "state.db"
 _TABLES = {"outbox": "INTEGER", "state": "TEXT"}
 _KEPT_DAMAGED = 5
 _LEAST_FREE = 64 << 10
+_IMPLAUSIBLE_FORMAT = 1 << 16
+# An error's text may quote the damaged bytes, which then fail to decode.
+_FAILURES = sqlite3.Error, UnicodeDecodeError
 T = TypeVar("T")
 
 
@@ -48,7 +51,7 @@ class Store:
             self._refuse_newer()
             _prepare(self._db)
             self.depth = _verify(self._db)
-        except sqlite3.Error as error:
+        except _FAILURES as error:
             self._fall_back(error)
             self.review()
         counters = json.loads(self.read("counters") or b"{}")
@@ -106,7 +109,7 @@ class Store:
                 self._return_to_disk()
             full = shutil.disk_usage(self._path.parent).free < _LEAST_FREE
             self.problem = f"the disk that holds {self._path} is full" if full else None
-        except (sqlite3.Error, OSError) as error:
+        except (*_FAILURES, OSError) as error:
             self.problem = f"{self._path} cannot be written ({error}); state is kept in memory"
 
     def close(self) -> None:
@@ -117,18 +120,17 @@ class Store:
     def _use(self, operation: Callable[[sqlite3.Connection], T]) -> T:
         try:
             return operation(self._db)
-        except sqlite3.Error as error:
+        except _FAILURES as error:
             self._fall_back(error)
         result = operation(self._db)
         self.review()
         return result
 
-    def _fall_back(self, error: sqlite3.Error) -> None:
+    def _fall_back(self, error: Exception) -> None:
         memory = sqlite3.connect(":memory:")
         _prepare(memory)
         whole = _copy(self._db, memory)
-        of_the_disk = isinstance(error, sqlite3.OperationalError)
-        if not (whole and of_the_disk) and _size(self._path):
+        if not (whole and _is_the_disks_fault(error, self._path)) and _size(self._path):
             self._unreadable = True
             self.loss = f"{self._path} is damaged ({error})"
             with suppress(OSError):  # before closing, which would write to it
@@ -153,7 +155,7 @@ class Store:
         try:
             _prepare(disk)
             _copy(self._db, disk)
-        except sqlite3.Error:
+        except _FAILURES:
             disk.close()
             raise
         self._db.close()
@@ -162,6 +164,8 @@ class Store:
     def _refuse_newer(self) -> None:
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
         (found,) = self._db.execute("PRAGMA user_version").fetchone()
+        if not 0 <= found < _IMPLAUSIBLE_FORMAT:
+            raise sqlite3.DatabaseError("its format is no version number")
         if found > FORMAT:
             self._db.close()
             os.close(self._lock)
@@ -221,20 +225,24 @@ def _prepare(db: sqlite3.Connection) -> None:
 
 
 def _put(db: sqlite3.Connection, table: str, rows: Iterable[tuple[int | str, bytes]]) -> None:
-    summed = ((key, data, crc32(data)) for key, data in rows)
+    summed = ((key, data, _crc(key, data)) for key, data in rows)
     db.executemany(f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?)", summed)
 
 
-def _sound(data: object, crc: object) -> bool:
-    return isinstance(data, bytes) and crc32(data) == crc
+def _crc(key: object, data: bytes) -> int:
+    return crc32(data, crc32(str(key).encode()))
+
+
+def _sound(key: object, data: object, crc: object) -> bool:
+    return isinstance(data, bytes) and _crc(key, data) == crc
 
 
 def _verify(db: sqlite3.Connection) -> int:
     """Return how many events wait, or raise if anything in the file is unsound."""
-    if db.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
+    if db.execute("PRAGMA integrity_check(1)").fetchall() != [("ok",)]:
         raise sqlite3.DatabaseError("it fails SQLite's check")
     for table in _TABLES:
-        if not all(_sound(*row) for row in db.execute(f"SELECT data, crc FROM {table}")):
+        if not all(_sound(*row) for row in db.execute(f"SELECT key, data, crc FROM {table}")):
             raise sqlite3.DatabaseError(f"a row of its {table} fails its checksum")
     return int(db.execute("SELECT count(*) FROM outbox").fetchone()[0])
 
@@ -247,15 +255,21 @@ def _copy(source: sqlite3.Connection, target: sqlite3.Connection) -> bool:
             rows = []
             try:
                 for key, data, crc in source.execute(f"SELECT key, data, crc FROM {table}"):
-                    if _sound(data, crc):
+                    if _sound(key, data, crc):
                         rows.append((key, data))
                     else:
                         whole = False
-            except sqlite3.Error:
+            except _FAILURES:
                 whole = False
             target.execute(f"DELETE FROM {table}")
             _put(target, table, rows)
     return whole
+
+
+def _is_the_disks_fault(error: Exception, path: Path) -> bool:
+    if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_READONLY:
+        return not os.access(path, os.W_OK)  # or else the file's header says so, falsely
+    return isinstance(error, sqlite3.OperationalError)
 
 
 def _size(path: Path) -> int:

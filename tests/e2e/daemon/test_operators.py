@@ -1,0 +1,98 @@
+import getpass
+import json
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from tagwatch.cli import main
+from tagwatch.modelfile import save_model
+from tests.support.broker import EVENT_SCHEMA
+from tests.support.live import Running
+from tests.support.programs import TAGWATCH, wait_until
+from tests.support.site import raise_alarm, site_model, write_site
+
+COMMANDS = "tagwatch/site/commands"
+ACK = {"action": "ack", "alarm": "process"}
+
+
+def test_each_action_on_the_command_line_is_an_event(tmp_path, broker, heard, plc, capsys):
+    config = write_site(tmp_path, broker.url, plc, f'state_dir = "{"deep/" * 30}state"')
+    assert main(["ack", str(config), "all"]) == 1
+    assert "no monitor is running" in capsys.readouterr().err
+    with Running(config):
+        raised = raise_alarm(plc, heard)
+        heard.publish(COMMANDS, ACK)
+        assert main(["ack", str(config), "link:plc9"]) == 2
+        assert f"process ({raised['id']})" in capsys.readouterr().err
+
+        assert main(["ack", str(config), raised["id"], "--note", "on my way"]) == 0
+        assert main(["shelve", str(config), "process", "--for", "200ms"]) == 0
+        heard.wait_for_event(action="unshelved")
+        assert heard.wait_for("active")["alarms"][0]["acknowledged"]
+    actions = [event for event in heard.events(id=raised["id"]) if "action" in event]
+    assert [(event["action"], event["by"], event["note"]) for event in actions] == [
+        ("acknowledged", getpass.getuser(), "on my way"),
+        ("shelved", getpass.getuser(), ""),
+        ("unshelved", "", ""),
+    ]
+    for event in actions:
+        EVENT_SCHEMA.validate(event)
+
+
+def test_a_drifted_tag_can_be_accepted(tmp_path, broker, heard, plc):
+    config = write_site(tmp_path, broker.url, plc)
+    model = site_model()
+    hasty = replace(model, policy=replace(model.policy, settle_after=50))
+    save_model(hasty, tmp_path / "site.model")
+    with Running(config):
+        plc.play(100)
+        plc.attacked, plc.until = True, 5000
+        drift = heard.wait_for_event(key="drift:flow", event="raised")
+        assert main(["accept", str(config), "flow"]) == 0
+        assert heard.wait_for_event(id=drift["id"], event="cleared")["action"] == "accepted"
+        wait_until((tmp_path / "state" / "evidence" / f"{drift['id']}.csv").exists, "evidence")
+
+
+@pytest.mark.parametrize("protocol", ["3.1.1", "5"])
+def test_commands_over_mqtt_ignore_what_is_retained(tmp_path, broker, heard, plc, protocol):
+    config = write_site(tmp_path, broker.url, plc, mqtt=f'commands = true\nprotocol = "{protocol}"')
+    with Running(config) as daemon:
+        raise_alarm(plc, heard)
+        daemon.stop()
+        heard.publish(COMMANDS, ACK | {"note": "stale"}, retain=True)
+        daemon.start()
+        daemon.wait_for_log("ignored a retained message")
+        heard.publish(COMMANDS, b"\xff")
+        heard.publish(COMMANDS, ACK | {"note": "fresh"})
+        assert heard.wait_for_event(note="fresh")["by"] == "mqtt"
+    assert not heard.events(note="stale")
+
+
+def test_alarms_prints_what_stands_and_what_follows(tmp_path, broker, heard, plc):
+    def listen(name, *options):
+        with (tmp_path / name).open("w") as out, (tmp_path / f"{name}.err").open("w") as err:
+            command = [*TAGWATCH, "alarms", broker.url, *options]
+            listeners.append(subprocess.Popen(command, stdout=out, stderr=err))
+
+    def printed(name, text):
+        wait_until(lambda: text in (tmp_path / name).read_text(), f"{text!r} in {name}")
+        return (tmp_path / name).read_text()
+
+    config, listeners = write_site(tmp_path, broker.url, plc), []
+    with Running(config):
+        raised = raise_alarm(plc, heard)
+        try:
+            listen("text")
+            listen("json", "--json", "--name", "site")
+            printed("text", "site  stands   process/")
+            printed("json.err", "listening")
+            heard.publish("tagwatch/site/alarms", "[1]")
+            main(["ack", str(config), "all"])
+            assert raised["id"] in printed("text", "acknowledged by").splitlines()[-1]
+            assert json.loads(printed("json", "}\n"))["action"] == "acknowledged"
+            printed("json.err", "skipped a message")
+        finally:
+            for listener in listeners:
+                listener.terminate()
+        assert [listener.wait(60) for listener in listeners] == [0, 0]

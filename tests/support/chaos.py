@@ -1,0 +1,118 @@
+"""A monitor under seeded faults, and the promises that it must have kept at the end."""
+
+import json
+import random
+import time
+from collections import Counter
+from contextlib import closing
+from typing import NamedTuple
+
+from tagwatch.alarms import AlarmBook
+from tagwatch.daemon.store import Store
+from tests.support.broker import EVENT_SCHEMA, Listener, Mosquitto
+from tests.support.live import Running
+from tests.support.programs import wait_until
+from tests.support.site import Cable, Plc, write_site
+
+_ROWS_PER_ATTACK, _ATTACKED_ROWS = 150, 5
+
+
+class Outcome(NamedTuple):
+    faults: Counter
+    committed: int
+    received: int
+    duplicates: int
+    broken: list[str]
+    """The promises that were not kept."""
+
+
+class _RestlessPlc(Plc):
+    def next_row(self):
+        self.attacked = self.counter % _ROWS_PER_ATTACK >= _ROWS_PER_ATTACK - _ATTACKED_ROWS
+        return super().next_row()
+
+
+def run_chaos(folder, faults, seed):
+    """Break one thing after another while alarms come and go. Faults overlap."""
+    dice = random.Random(seed)
+    with (
+        Mosquitto(folder) as broker,
+        Listener(broker) as heard,
+        Cable(broker.port) as cable,
+        _RestlessPlc() as plc,
+        Running(write_site(folder, cable.url, plc, mqtt='keepalive = "1s"')) as daemon,
+    ):
+
+        def restart_plc():
+            plc.counter = 0
+            plc.start()
+
+        kinds = {
+            "broker restart": (broker.stop, broker.start),
+            "cut link": (lambda: setattr(cable, "cut", True), lambda: setattr(cable, "cut", False)),
+            "PLC restart": (plc.stop, restart_plc),
+            "kill -9": (daemon.kill, daemon.start),
+        }
+        plc.until = 10**9
+        heard.wait_for_event(kind="process")
+        plan = [list(kinds)[turn % len(kinds)] for turn in range(faults)]
+        dice.shuffle(plan)
+        lasting = None
+        for kind in plan:
+            if kind == lasting:
+                kinds[kind][1]()
+                lasting = None
+            if lasting not in ("PLC restart", "kill -9") and dice.random() < 0.8:
+                _let_rows_pass(plc, dice.randrange(2 * _ROWS_PER_ATTACK))
+            kinds[kind][0]()
+            time.sleep(dice.uniform(0, 2.5 if kind == "PLC restart" else 0.3))
+            if lasting:
+                kinds[lasting][1]()
+            lasting = kind if dice.random() < 0.6 else None
+            if not lasting:
+                kinds[kind][1]()
+        if lasting:
+            kinds[lasting][1]()
+
+        _let_rows_pass(plc, _ROWS_PER_ATTACK)
+        plc.until = 0
+        # No keep-alive may run out now, or the goodbye would be lost with the connection.
+        write_site(folder, broker.url, plc)
+        daemon.reload()
+        daemon.wait_for_log(f"publishing to {broker.url}")
+        heard.catch_up()
+        known = len(heard.on("status"))
+        wait_until(lambda: len(heard.on("status")) > known, "a fresh status")
+        heard.wait_for("status", lambda s: "health" in s and not s["health"]["outbox"])
+        daemon.stop()
+        heard.catch_up()
+        with Listener(broker) as newcomer:
+            active = newcomer.wait_for("active")
+    return _judge(folder, Counter(plan), heard, active)
+
+
+def _let_rows_pass(plc, rows):
+    goal = plc.counter + rows
+    wait_until(lambda: plc.counter >= goal, "the daemon to poll")
+
+
+def _judge(folder, faults, heard, active):
+    book = AlarmBook()
+    with closing(Store(folder / "state", 10_000)) as store:
+        book.restore(json.loads(store.read("alarms"))["book"])
+    arrivals, events = heard.on("alarms"), heard.events()
+    standing, sound = {}, True
+    for event in events:
+        sound &= standing.get(event["key"]) == (None if event["event"] == "raised" else event["id"])
+        standing[event["key"]] = None if event["event"] == "cleared" else event["id"]
+    ids = {event.id for event in book.active}
+    promises = {
+        "all arrive, in order": [event["seq"] for event in events] == [*range(1, store.seq + 1)],
+        "a repeat is a copy": all(event in events for event in arrivals),
+        "events fit the schema": all(map(EVENT_SCHEMA.is_valid, events)),
+        "no alarm rises twice or is forgotten": sound and set(standing.values()) - {None} == ids,
+        "active is true": ({a["id"] for a in active["alarms"]}, active["seq"]) == (ids, store.seq),
+        "the store stays sound": not heard.events(kind="system"),
+    }
+    broken = [promise for promise, kept in promises.items() if not kept]
+    return Outcome(faults, store.seq, len(events), len(arrivals) - len(events), broken)
