@@ -19,12 +19,16 @@ class Fitted:
 
 @dataclass(frozen=True)
 class AlarmPolicy:
-    """How scores become alarms. Both are counts of samples."""
+    """How scores become alarms. The whole numbers are counts of samples."""
 
     clear_after: int
     """An alarm clears once the score has been low for this long."""
+    longest_lull: int
+    """An alarm whose evidence comes and goes waits longer to clear, but no longer than this."""
     settle_after: int
     """A deviation that has stood for this long is taken as the new state: a drift."""
+    level: float = 1.0
+    """The multiple of the detectors' thresholds that alarms; another only if tuned on labels."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,11 @@ class Model:
     def build(self, name: str) -> Detector[Any]:
         """Return a fresh instance of one of the model's detectors."""
         fitted = self.detectors[name]
-        return detector_class(name)(fitted.params, self.profile, fitted.learned, fitted.threshold)
+        cls = detector_class(name)
+        detector = cls(fitted.params, self.profile, fitted.learned, fitted.threshold)
+        detector.alarm_at *= self.policy.level
+        return detector
 
     def with_threshold(self, score: float) -> "Model":
         """Return a model that alarms at what is `score` on this model's scale."""
-        detectors = {
-            name: replace(fitted, threshold=fitted.threshold * score)
-            for name, fitted in self.detectors.items()
-        }
-        return replace(self, detectors=detectors)
+        return replace(self, policy=replace(self.policy, level=self.policy.level * score))

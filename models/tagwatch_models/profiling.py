@@ -1,4 +1,4 @@
-"""Describing each tag from normal data, and finding the glitches in it."""
+"""Describing each tag from normal data."""
 
 import numpy as np
 
@@ -8,12 +8,11 @@ from tagwatch.sample import Floats, Ints
 ACCURACY = 0.001
 """A good transmitter is true to 0.1% of its span, so a smaller difference means nothing."""
 FEWEST_VALUES = 20
-_MOST_STATES = 8
-_LONGEST_GLITCH = 5
+MOST_STATES = 8
 _CYCLE_ROWS, _CYCLE_TAGS = 1 << 16, 64
 
 
-def profile_tags(values: Floats, missed: Ints) -> Profile:
+def profile_tags(values: Floats) -> Profile:
     kind, mean, spread, noise, low, high = np.array([describe(column) for column in values.T]).T
     moving = np.flatnonzero((kind == Kind.ANALOGUE) | (kind == Kind.DISCRETE))
     cycle = _cycle(values[-_CYCLE_ROWS:], moving[:: len(moving) // _CYCLE_TAGS + 1])
@@ -32,7 +31,7 @@ def describe(column: Floats) -> tuple[Kind, float, float, float, float, float]:
     if high - low <= 1e-6 * size:
         return Kind.CONSTANT, low, noise, noise, low, high
     spacing = np.diff(levels)
-    codes = len(levels) == 2 or (len(levels) <= _MOST_STATES and (levels % 1 == 0).all())
+    codes = len(levels) == 2 or (len(levels) <= MOST_STATES and (levels % 1 == 0).all())
     # A coarse measurement also has few levels, but they huddle far from zero.
     if codes and spacing.min() >= 0.1 * size:
         kind, noise = Kind.DISCRETE, 0.02 * float(spacing.min())
@@ -41,25 +40,6 @@ def describe(column: Floats) -> tuple[Kind, float, float, float, float, float]:
         if len(levels) < len(seen) / 2:
             noise = max(noise, min(float(np.median(spacing)), 0.1 * size) / 12**0.5)
     return kind, float(seen.mean()), float(np.hypot(seen.std(), noise)), noise, low, high
-
-
-def find_glitches(column: Floats) -> Ints:
-    """Return the rows of a few brief, wild values, such as a historian's 65535."""
-    rows = np.flatnonzero(~np.isnan(column))
-    seen = column[rows]
-    if len(seen) < FEWEST_VALUES or np.isin(seen, (0, 1)).all():
-        return rows[:0]
-    few = max(3, len(seen) // 200)
-    low, high = np.partition(seen, (few, -few - 1))[[few, -few - 1]]
-    reach = max(high - low, 10 * ACCURACY * max(abs(low), abs(high)))
-    wild = np.flatnonzero((seen < low - reach) | (seen > high + reach))
-    # A tag that rests at one value may be a standby pump: only a lone sample is then a glitch.
-    longest = _LONGEST_GLITCH if high > low else 1
-    runs = np.split(wild, np.flatnonzero(np.diff(wild) > 1) + 1)
-    brief = [run for run in runs if len(run) <= longest]
-    if high == low and len(brief) < len(runs):
-        return rows[:0]
-    return rows[np.concatenate([wild[:0], *brief])]
 
 
 def _counts_up(seen: Floats, low: float, high: float) -> bool:

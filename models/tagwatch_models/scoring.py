@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tagwatch.alarms import Event, Suspect
-from tagwatch.model import Model
+from tagwatch.debounce import Debounce
+from tagwatch.model import AlarmPolicy, Model
 from tagwatch.monitor import Monitor
 from tagwatch.sample import Flags, Floats
 from tagwatch_models.recording import Recording
@@ -37,3 +38,8 @@ def score_recording(model: Model, recording: Recording) -> Scores:
         suspects.append(monitor.suspects)
     columns = dict(zip(model.detectors, by_detector.T, strict=True))
     return Scores(score, alarm, suspects, columns, events)
+
+
+def alarm_flags(score: Floats, policy: AlarmPolicy) -> Flags:
+    """Where a monitor with these scores is in alarm, given that no tag settles as a drift."""
+    return np.fromiter(map(Debounce(policy).step, score.tolist()), bool, len(score))

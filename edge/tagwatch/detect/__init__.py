@@ -11,13 +11,14 @@ if TYPE_CHECKING:
 # name, which is also its module's: class
 DETECTORS = {
     "residual": "Residual",
+    "states": "States",
     "vote": "Vote",
     "ks": "KsVote",
     "ensemble": "Ensemble",
     "autoencoder": "Autoencoder",
     "bigan": "Bigan",
 }
-DEFAULT_DETECTORS = ("residual", "vote")
+DEFAULT_DETECTORS = ("residual", "states")
 
 
 def detector_class(name: str) -> "type[Detector[Any]]":

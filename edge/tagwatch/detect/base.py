@@ -28,7 +28,7 @@ BRIDGED = 2
 class Detector(Stateful, ABC, Generic[P]):
     params_class: ClassVar[type[Params]] = Params
     relearns: ClassVar[bool] = False
-    """Whether it has `relearn`. From any other detector the monitor hides a drifted tag."""
+    """Whether it has `relearn`. From any other detector, a tag that drifts is hidden."""
     costly: ClassVar[bool] = False
     """Whether to keep the fit that set the threshold, instead of fitting again on all rows."""
 
@@ -44,8 +44,16 @@ class Detector(Stateful, ABC, Generic[P]):
         """How much each tag speaks for the last score: finite, not negative, in any one unit."""
         self.expected: Floats = np.full(len(profile), np.nan)
         """What each tag should have read at the last step; NaN where the detector cannot say."""
-        self.drifted: Flags | None = None
-        """Set for one step to the tags that it has begun to learn anew of its own accord."""
+        self.adrift: Flags = np.zeros(len(profile), bool)
+        """The tags that it no longer holds to their training. Each stands as a drift alarm."""
+        self.wandering: Flags = np.zeros(len(profile), bool)
+        """The tags that it follows because they wander; a detector that cannot is spared them."""
+        self.least_threshold = 0.0
+        """Training sets no lower threshold, however quiet the held-out data were."""
+        self.greatest_threshold = math.inf
+        """Training sets none much higher, however unruly they were."""
+        self.alarm_at = threshold
+        """The raw score that counts as 1.0. It differs from `threshold` only in a tuned model."""
 
     @classmethod
     def fit(cls, data: NormalData, params: P) -> Arrays:
@@ -69,12 +77,20 @@ class Detector(Stateful, ABC, Generic[P]):
 
     def step(self, values: Floats, hold: bool = False) -> float:
         """Take one sample and return the score, on which 1.0 is the threshold."""
-        return self.advance(values, hold) / self.threshold
+        return self.advance(values, hold) / self.alarm_at
 
     def relearn(self, tags: Flags) -> None:
-        """Take the present behaviour of `tags` as their normal."""
+        """Stop alarming on the present behaviour of `tags`, and set them `adrift`."""
         raise NotImplementedError
+
+    def accept(self, tags: Flags) -> None:
+        """An operator has declared the present behaviour of `tags` normal."""
+        self.adrift &= ~tags
 
     def inputs(self, tag: int) -> list[int]:
         """The other tags from which `expected[tag]` follows, weightiest first."""
         return []
+
+    def describe(self, tag: int) -> str | None:
+        """What is odd about `tag`, to follow "<tag> reads <value>, "; None leaves it to `expected`."""
+        return None

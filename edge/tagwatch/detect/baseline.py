@@ -2,71 +2,111 @@
 
 import numpy as np
 
-from tagwatch.detect.state import Stateful
+from tagwatch.detect.state import Arrays, Stateful
 from tagwatch.sample import Flags, Floats
 
-QUICKEST = 32
+QUICKEST = 16
 """No level is followed with a time constant of fewer samples than this."""
-_SURE = 0.02
-_SLACK = 0.5
+HORIZON = 256
+"""A relation's `reach` is the farthest that its level wandered in this many samples."""
+_UNKNOWN, _KNOWN = 1e12, 1e-2
+_CREEP = 2.0
+_MOVED_REACH = 4.0
 
 
 class Baseline(Stateful):
     """Errors are in units of what training tolerated, so 1 is the edge of normal.
 
-    level += rate * clip(error, -1, 1), for the relations that are not in alarm.
+        level += rate * error,  unless |error| > 1 + reach
+
+    A step beyond the relation's reach is not wander, so it is never followed and stays an
+    error. A steady relation may only creep a bounded way, so the slowest ramp shows in the end.
 
     A wandering relation may have moved while nobody looked: before a start, in a gap, or while
-    a tag was missing. Its `doubt` then grows, and that share of its next error is taken as
-    wander, not as evidence.
+    a tag was missing. Its level then has a variance, `doubt`, and is found again as a Kalman
+    filter would find it.
     """
 
-    state_fields = ("level", "rate", "_doubt", "_doubting", "moved", "_home", "_any_moved")
+    state_fields = ("level", "moved", "_home", "_doubt", "_unseen", "_doubting")
 
-    def __init__(self, level: Floats, rate: Floats, wanders: Flags) -> None:
-        self.level = level.copy()
-        self.rate = rate.copy()
-        self.moved = np.zeros(len(level), bool)
-        """The relations that were given a new level, and still accept their old one."""
-        self._trained_rate = rate
-        self._wanders = wanders
-        self._home = level.copy()
-        self._any_moved = False
-        self._doubt = wanders.astype(float)
+    def __init__(self, learned: Arrays) -> None:
+        self.level = learned["level"].copy()
+        self.moved = np.zeros(len(self.level), bool)
+        """The relations that were given a new level."""
+        self._learned = learned
+        self._home = self.level.copy()
+        self._doubt = learned["wanders"] * _UNKNOWN
         self._doubting = True
-        self._step = np.empty_like(level)
-        self._top, self._bottom = np.ones_like(level), -np.ones_like(level)
+        self._unseen = np.zeros(len(self.level))
+        self._step = np.empty_like(self.level)
+        self._free = np.empty(len(self.level), bool)
+        self.tune(1.0)
 
-    def subtract(self, errors: Floats, missing: Flags | None) -> None:
-        """Turn the relations' values into errors, in place."""
+    def tune(self, width: Floats | float) -> None:
+        """Set how levels are followed, given how much wider than trained the errors now are."""
+        rate, reach, moved = self._learned["rate"], self._learned["reach"], self.moved
+        self._rate = np.where(moved, 1 / QUICKEST, rate)
+        self._reach = (1 + np.where(moved, np.maximum(reach, _MOVED_REACH), reach)) * width
+        self._any_moved = bool(moved.any())
+
+    def subtract(self, errors: Floats) -> Flags | None:
+        """Turn the relations' values into errors, in place, and follow them.
+
+        A moved relation still accepts its old level. Returns which are there, if any has moved.
+        """
         errors -= self.level
-        if missing is not None:
-            self.skip(1, missing)
+        at_home = None
+        if self._any_moved:
+            from_home = errors + self.level - self._home
+            at_home = self.moved & (np.abs(from_home) < 1)
+            errors[at_home & (np.abs(errors) > 1)] = 0.0
         if self._doubting:
-            present = ~np.isnan(errors)
-            wander = np.where(present, self._doubt * (errors - errors.clip(-_SLACK, _SLACK)), 0.0)
-            self.level += wander
-            errors -= wander
-            self._doubt /= 1 + self._doubt * present
-            self._doubting = bool(self._doubt.max() > _SURE)
+            self._find_level(errors)
+        np.less(np.abs(errors, self._step), self._reach, self._free)
+        np.multiply(errors, self._rate, self._step)
+        np.add(self.level, self._step, out=self.level, where=self._free)
+        return at_home
 
-    def follow(self, errors: Floats, held: Flags | None) -> None:
-        step = self._step
-        np.minimum(errors, self._top, out=step)
-        np.maximum(step, self._bottom, out=step)
-        step *= self.rate
-        if held is not None:
-            step[held] = 0.0
-        self.level += step
+    def lose(self, samples: Floats | int) -> None:
+        """Note for how many more samples each relation went unseen; 0 if it was seen."""
+        self._unseen = (self._unseen + samples) * (samples > 0)
+        wanders = (self._learned["wanders"] | self.moved) & (samples > 0)
+        if wanders.any():
+            doubt = self._learned["reach"] ** 2 * self._unseen / HORIZON
+            doubt[self._unseen >= HORIZON] = _UNKNOWN
+            np.maximum(self._doubt, doubt * wanders, out=self._doubt)
+            self._doubting = True
 
-    def skip(self, missed: int, which: Flags | bool = True) -> None:
-        self._doubt += missed * self.rate * ((self._wanders | self.moved) & which)
-        np.minimum(self._doubt, 1.0, out=self._doubt)
-        self._doubting = True
+    def bound(self) -> None:
+        """Pull back the steady relations that have crept too far."""
+        steady = ~(self._learned["wanders"] | self.moved)
+        np.copyto(
+            self.level, self.level.clip(self._home - _CREEP, self._home + _CREEP), where=steady
+        )
 
     def move(self, which: Flags) -> None:
         """Find a new level for `which`, and follow it closely, since little is known of it."""
+        np.copyto(self._home, self.level, where=which & ~self.moved & self._learned["wanders"])
         self.moved |= which
-        self.rate[which] = 1 / QUICKEST
-        self._doubt[which] = 1.0
-        self._doubting = self._any_moved = True
+        self._doubt[which] = _UNKNOWN
+        self._doubting = True
+
+    def go_home(self, which: Flags) -> None:
+        np.copyto(self.level, self._home, where=which)
+        self.moved &= ~which
+
+    def stay(self, which: Flags) -> None:
+        """Make the present level of `which` their only one."""
+        np.copyto(self._home, self.level, where=which)
+        self.moved &= ~which
+
+    def _find_level(self, errors: Floats) -> None:
+        surprise = errors / np.sqrt(1 + self._doubt)
+        plausible = (np.abs(surprise) < self._reach) | (self._doubt >= _UNKNOWN) & (
+            errors == errors
+        )
+        gain = self._doubt / (1 + self._doubt)
+        np.add(self.level, gain * errors, out=self.level, where=plausible)
+        np.copyto(errors, errors * (1 - gain), where=plausible)
+        np.copyto(self._doubt, gain, where=plausible)
+        self._doubting = bool(self._doubt.max() > _KNOWN)

@@ -47,6 +47,8 @@ class NormalData:
     missed: Ints
     period: float
     profile: Profile
+    notes: tuple[str, ...] = ()
+    """What was set aside to make it normal, a sentence each."""
 
     def __len__(self) -> int:
         return len(self.values)

@@ -1,4 +1,24 @@
-"""Predict each tag from its own past and the few tags it depends on, and sum the errors."""
+"""`residual`: predict each tag from its past and the few tags it depends on; sum the errors.
+
+Training gives a tag up to five linear relations: to a constant, to its own past (AR), to that
+and other tags (ARX), to other tags alone, and to a second set of other tags. Each has an error
+
+    e[t] = x[t] - sum(weight * term) - level
+
+`regression` refines the weights, `baseline` follows the level where it was seen to wander, and
+`cusum` sums what exceeds the usual error. The score is the largest sum; in alarm, it is
+multiplied by 1 + log|e|.
+
+>>> from tagwatch_models.training import train
+>>> from tagwatch_sim.plants.water import simulate
+>>> residual = train(simulate(6000), ["residual"]).build("residual")
+>>> later = simulate(420, seed=1).values
+>>> max(residual.step(values) for values in later[:400]) < 1
+True
+>>> later[400:, 3] += 1000
+>>> min([residual.step(values) for values in later[400:]][5:]) > 1, int(residual.evidence.argmax())
+(True, 3)
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,26 +26,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from tagwatch.detect.base import Detector
-from tagwatch.detect.baseline import Baseline
-from tagwatch.detect.cusum import Cusum
+from tagwatch.detect.envelope import Envelope
 from tagwatch.detect.params import Params, parameter
 from tagwatch.detect.profile import Kind, Profile
 from tagwatch.detect.regression import Relations
 from tagwatch.detect.rounding import STEPS, Rounding
 from tagwatch.detect.state import Arrays
+from tagwatch.detect.watch import Watch
 from tagwatch.sample import Flags, Floats
 
 _FARTHEST = 1e9
-HOLD = 0.5
-WIDEN = 0.1
-GRACE = 3
+_INPUT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class ResidualParams(Params):
     inputs: int = parameter(5, "Most terms that predict a tag", low=2, high=12)
     margin: float = parameter(
-        1.2, "Errors up to this many times the usual ones add nothing", low=0.5, high=10
+        0.5,
+        "How far past its 99th percentile an error is still normal, in steps of the 90th to 99th",
+        low=0,
+        high=20,
     )
     memory: int | None = parameter(
         None,
@@ -39,34 +60,51 @@ class ResidualParams(Params):
 class Residual(Detector[ResidualParams]):
     params_class = ResidualParams
     relearns = True
-    state_fields = ("_relations", "_baseline", "_cusum", "_rounding", "_totals", "_width", "_grace")
+    state_fields = (
+        *("_relations", "_watch", "_rounding", "_envelope"),
+        *("_totals", "_relearned", "adrift"),
+    )
 
     def __init__(
         self, params: ResidualParams, profile: Profile, learned: Arrays, threshold: float = math.inf
     ) -> None:
         super().__init__(params, profile, learned, threshold)
+        # Each relation's own limit covers what was held out, once it is fitted on all the data.
+        self.least_threshold, self.greatest_threshold = 1.5, 2.5
         tags = len(profile)
         self._relations = Relations(
             tags, learned["terms"], learned["weights"], learned["gram"], int(learned["memory"])
         )
-        self._baseline = Baseline(learned["level"], learned["rate"], learned["wanders"])
-        self._cusum = Cusum(learned["allowance"], learned["stride"], learned["limit"], threshold)
-        self._rounding = Rounding(learned["decimals"], np.maximum(-profile.low, profile.high))
-        self._tag_of = learned["terms"] % tags
+        self._watch = Watch(learned, threshold)
+        self._rounding = Rounding(learned["decimals"], profile)
+        self._envelope = Envelope(profile)
         self._centre, self._per_unit = learned["centre"], 1 / learned["unit"]
-        self._top, self._bottom = np.full(tags, 1e100), np.full(tags, -1e100)
+        self._top = profile.high + _FARTHEST * profile.spread
+        self._bottom = profile.low - _FARTHEST * profile.spread
         self._counters = np.flatnonzero(profile.kind == Kind.COUNTER)
         self._totals = np.full(len(self._counters), np.nan)
-        self._width = np.ones(len(learned["level"]))
-        self._grace = np.zeros(len(learned["level"]), np.int64)
-        self._unsettled = True
+        self._relearned = np.zeros(tags, bool)
+
+        self._tag_of = learned["terms"] % tags
+        self._others = (self._tag_of != self._tag_of[0]) & (learned["weights"] != 0)
+        self._part = _INPUT_SHARE * self._others
+        self._part[0] = 1.0
+        self._parts = np.bincount(self._tag_of.flat, self._part.flat, tags).clip(1)
+        # A tag's own past follows a false value, so other tags say best what it should read.
+        has_past = ((self._tag_of == self._tag_of[0]) & (learned["weights"] != 0))[1:].any(axis=0)
+        self._merit = np.where(has_past, 1e-3, 1.0) / learned["scale"]
+        self._usual_witness = self._witness = self._best(self._merit)
+        self._to_units = learned["scale"] * learned["unit"][self._tag_of[0]]
+        constant_only = ~has_past & ~self._others.any(axis=0)
+        self.wandering[self._tag_of[0, constant_only & learned["wanders"]]] = True
 
     def advance(self, values: Floats, hold: bool) -> float:
         if self._rounding.observe(values):
-            self._widen()
+            self._allow_for_rounding()
         newest = self._relations.newest
         np.minimum(values, self._top, out=newest)
         np.maximum(newest, self._bottom, out=newest)
+        self.expected[:] = newest
         if self._counters.size:
             totals = newest[self._counters]
             newest[self._counters] = increments(totals, self._totals)
@@ -74,48 +112,82 @@ class Residual(Detector[ResidualParams]):
         newest -= self._centre
         newest *= self._per_unit
         errors = self._relations.evaluate()
-        missing = np.isnan(errors) if math.isnan(errors.dot(errors)) else None
-        self._baseline.subtract(errors, missing)
-        if self._grace.any():
-            missing = np.isnan(errors) | (self._grace > 0)
-        raw = self._cusum.add(errors, missing)
-        held = None if missing is None else np.isnan(errors)
-        if raw > HOLD * self.threshold:
-            sums = self._cusum.sums.max(axis=0)
-            held = (sums > HOLD * self.threshold) | np.isnan(errors)
-            self.evidence[:] = 0
-            np.maximum.at(self.evidence, self._tag_of[0], sums)
-        self._baseline.follow(errors, held)
+        raw = self._watch.add(errors)
+        if raw >= min(self.alarm_at, self.threshold):
+            raw *= 1 + self._blame(errors)
+        elif self._witness is not self._usual_witness:
+            self._witness = self._usual_witness
+            self.evidence[:] = 0.0
+        self.expected -= (errors * self._to_units).take(self._witness)
         if (block := self._relations.finish()) is not None:
-            calm = self._cusum.sums.max(axis=0) < HOLD * self.threshold
-            b = np.nan_to_num(block)
-            seen = np.sqrt((b**2).mean(axis=0)) / self.learned["usual"]
-            g = self._grace > 0
-            self._width[g] = np.maximum(self._width[g], seen[g] * self.learned["usual"][g] * 3)
-            self._grace[g] -= 1
-            a = calm & (self.learned["wanders"] | self._baseline.moved)
-            self._width += a * WIDEN * (np.clip(seen, 1, 2 * self._width) - self._width)
-            self._widen()
-            self._relations.learn(None if hold else calm)
+            self._review(block, values, hold)
         return raw
 
     def skip(self, missed: int) -> None:
         self._relations.skip()
-        self._baseline.skip(missed)
+        self._watch.skip(missed)
         self._totals[:] = np.nan
 
     def relearn(self, tags: Flags) -> None:
-        which = tags[self._tag_of].any(axis=0)
-        self._baseline.move(which)
-        self._cusum.sums[:, which] = 0
-        self._grace[which] = GRACE
+        self._watch.relearn(self._involving(tags))
+        self._relearned |= tags
+        self.adrift |= tags
 
-    def _widen(self) -> None:
+    def accept(self, tags: Flags) -> None:
+        self._relearned &= ~tags
+        self._watch.accept(self._involving(tags) & ~self._involving(self._relearned))
+        self._envelope.accept(tags)
+        self.adrift &= ~tags
+
+    def inputs(self, tag: int) -> list[int]:
+        relation = self._witness[tag]
+        if self._tag_of[0, relation] != tag:
+            return []
+        by_weight = np.argsort(-np.abs(self._relations.weights[:, relation]), kind="stable")
+        others = by_weight[self._others[by_weight, relation]]
+        return list(dict.fromkeys(self._tag_of[others, relation].tolist()))
+
+    def _blame(self, errors: Floats) -> float:
+        """Blame the tag whose relations are broken, all or most of them, and broken the most.
+
+        A tag that merely feeds a broken relation also feeds sound ones, which clear it. Returns
+        the logarithm of the largest error in alarm, which the capped sums cannot show.
+        """
+        sums = self._watch.cusum.sums.max(axis=0)
+        broken = np.minimum(sums / min(self.alarm_at, self.threshold), 1.0) ** 2
+        excess = np.log(np.fmax(np.abs(errors), 1))
+        size = broken * (0.5 + excess)
+        tags, count = self._tag_of.reshape(-1), len(self.evidence)
+        share = np.bincount(tags, (self._part * broken).reshape(-1), count) / self._parts
+        self.evidence[:] = np.bincount(tags, (self._part * size).reshape(-1), count) * share
+        self._witness = self._best(self._merit * (broken + 1e-12) * (errors == errors))
+        return float(excess.max(initial=0.0, where=sums >= self.threshold))
+
+    def _best(self, merit: Floats) -> np.ndarray:
+        """For each tag, the relation of highest merit among those that predict it."""
+        best = np.zeros(len(self.evidence), np.intp)
+        order = np.argsort(merit, kind="stable")
+        best[self._tag_of[0, order]] = order
+        return best
+
+    def _review(self, block: Floats, values: Floats, hold: bool) -> None:
+        calm = self._watch.review(block, hold)
+        moved = self._watch.baseline.moved
+        self._relations.learn(None if hold else calm & ~moved)
+        # A tag in alarm has left its range abruptly, which is no drift.
+        alarmed = np.zeros(len(values), bool)
+        alarmed[self._tag_of[0, ~calm]] = True
+        self._envelope.look(np.where(alarmed, np.nan, values), STEPS[self._rounding.coarser])
+        self._relearned &= np.bincount(self._tag_of[:, moved].flat, minlength=len(values)) > 0
+        np.logical_or(self._relearned, self._envelope.out, out=self.adrift)
+
+    def _involving(self, tags: Flags) -> Flags:
+        return np.asarray(tags[self._tag_of].any(axis=0))
+
+    def _allow_for_rounding(self) -> None:
         step = STEPS[self._rounding.coarser] * self._per_unit
-        self._cusum.widen(
-            self._width,
-            np.sqrt(((self.learned["weights"] * step[self._tag_of]) ** 2).sum(axis=0)) / 2,
-        )
+        step[self._counters] *= 2
+        self._watch.allow(np.linalg.norm(self.learned["weights"] * step[self._tag_of], axis=0) / 2)
 
 
 def increments(totals: Floats, before: Floats) -> Floats:

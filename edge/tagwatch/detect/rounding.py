@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tagwatch.detect.profile import Profile
 from tagwatch.detect.state import Stateful
 from tagwatch.sample import Flags, Floats, Ints
 
@@ -19,15 +20,20 @@ def decimals(values: Floats) -> Ints:
     return np.asarray(off.sum(axis=0), np.int64)
 
 
+def trained_decimals(values: Floats) -> Ints:
+    """Each tag's finest `decimals` over rows of training data."""
+    return np.asarray(decimals(values[:: len(values) // 300 + 1]).max(axis=0))
+
+
 class Rounding(Stateful):
     """Each tag's live step can only get finer, so no attacker can widen it once it is known."""
 
     state_fields = ("_decimals", "_samples")
 
-    def __init__(self, trained: Ints, size: Floats) -> None:
-        """`trained` is the `decimals` of the training data and `size` each tag's magnitude."""
+    def __init__(self, trained: Ints, profile: Profile) -> None:
+        """`trained` is from `trained_decimals`."""
         self._trained = trained
-        self._size = size
+        self._size = np.maximum(-profile.low, profile.high)
         self._decimals = np.full(len(trained), -1)
         self._samples = 0
 
@@ -43,7 +49,7 @@ class Rounding(Stateful):
         self._samples += 1
         if self._samples > _FIRST_SAMPLES and self._samples % _THEN_EVERY:
             return False
-        finer = np.where(np.abs(values) > 0, decimals(values), -1)
+        finer = np.where(np.abs(values) > 0, decimals(values.clip(-1e100, 1e100)), -1)
         changed = bool((finer > self._decimals).any())
         np.maximum(self._decimals, finer, out=self._decimals)
         return changed

@@ -9,9 +9,10 @@ from pathlib import Path
 from tagwatch.files import refuse_overwrite, replacing
 from tagwatch.modelfile import load_model
 from tagwatch.text import printable, to_cell
-from tagwatch_models.clean_csv import time_texts
+from tagwatch_models.clean_csv import join_tags, time_texts
 from tagwatch_models.reading import ReadOptions, add_reading_arguments, read_recording
 from tagwatch_models.recording import Recording
+from tagwatch_models.retrospective import score_retrospectively
 from tagwatch_models.scoring import Scores, score_recording
 
 
@@ -19,7 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", type=Path)
     parser.add_argument("data", metavar="DATA", type=Path, nargs="+")
     parser.add_argument("-o", "--output", metavar="SCORES.csv", type=Path, required=True)
-    add_reading_arguments(parser)
+    parser.add_argument(
+        "--retrospective",
+        action="store_true",
+        help="let ks label whole windows afterwards; this looks ahead, which no live monitor can",
+    )
+    add_reading_arguments(parser, period=False)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -29,18 +35,24 @@ def run(args: argparse.Namespace) -> int:
     for note in recording.notes:
         print(printable(note), file=sys.stderr)
     with replacing(args.output) as draft:
-        scores = score_recording(model, recording)
+        scores = (score_retrospectively if args.retrospective else score_recording)(
+            model, recording
+        )
         _write(scores, recording, draft)
+    if args.retrospective:
+        print("These scores look ahead: ks has labelled whole windows after seeing them.")
+    raised = [event.condition.kind for event in scores.events if event.event == "raised"]
+    print(
+        f"Scored {len(recording):,} rows: {scores.alarm.mean():.1%} in alarm; "
+        f"alarms raised: {raised.count('process')} process, {raised.count('drift')} drift"
+    )
     return 0
 
 
 def _write(scores: Scores, recording: Recording, path: Path) -> None:
-    suspects = (
-        to_cell("|".join(s.tag.replace("%", "%25").replace("|", "%7C") for s in each))
-        for each in scores.suspects
-    )
+    suspects = (to_cell(join_tags(suspect.tag for suspect in each)) for each in scores.suspects)
     score, *by_detector = (
-        map("{:.6g}".format, column) for column in (scores.score, *scores.by_detector.values())
+        map(repr, column.tolist()) for column in (scores.score, *scores.by_detector.values())
     )
     columns = time_texts(recording), score, map(int, scores.alarm), suspects, *by_detector
     with path.open("w", encoding="utf-8", newline="") as file:

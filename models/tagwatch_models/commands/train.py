@@ -1,14 +1,17 @@
 """tagwatch train: learn a model from normal data."""
 
 import argparse
+import sys
 from pathlib import Path
 
 from tagwatch.detect import DEFAULT_DETECTORS, DETECTORS
 from tagwatch.errors import InputError
-from tagwatch.files import refuse_overwrite
-from tagwatch.modelfile import save_model
+from tagwatch.files import refuse_overwrite, replacing
+from tagwatch.modelfile import model_bytes
+from tagwatch.text import printable
+from tagwatch_models.account import account
 from tagwatch_models.reading import ReadOptions, add_reading_arguments, read_recording
-from tagwatch_models.training import train
+from tagwatch_models.training import FALSE_ALARMS, choose, train
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,15 +30,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="override a parameter; may be repeated",
     )
+    parser.add_argument(
+        "--false-alarms",
+        metavar="PER_WEEK",
+        type=float,
+        default=FALSE_ALARMS,
+        help="false alarms a week to aim for; more is more sensitive (default: %(default)s)",
+    )
     add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     refuse_overwrite(args.output, *args.data)
-    detectors = [name.strip().lower() for name in args.detectors.split(",")]
+    detectors = [name.strip().lower() for name in args.detectors.split(",") if name.strip()]
     settings = parse_settings(args.set)
-    recording = read_recording(args.data, ReadOptions.from_args(args))
-    save_model(train(recording, detectors, settings), args.output)
+    choose(detectors, settings)
+    if not 1e-6 <= args.false_alarms <= 1e4:
+        raise InputError("--false-alarms must be a number from 0.000001 to 10000, such as 0.1")
+    with replacing(args.output) as draft:
+        recording = read_recording(args.data, ReadOptions.from_args(args))
+        for note in recording.notes:
+            print(printable(note), file=sys.stderr)
+        model = train(recording, detectors, settings, args.false_alarms)
+        draft.write_bytes(model_bytes(model))
+    for line in (*account(model), f"Wrote {args.output}"):
+        print(printable(line))
     return 0
 
 

@@ -9,7 +9,7 @@ from tagwatch.detect.profile import NormalData
 from tagwatch.detect.state import Arrays
 
 # Each has a module of its name here, with `fit(data, params)`.
-_FITTED_HERE = ("residual", "ensemble", "autoencoder", "bigan")
+_FITTED_HERE = ("residual", "states", "ensemble", "autoencoder", "bigan")
 
 
 def fitter(detector: str) -> Callable[[NormalData, Any], Arrays]:

@@ -9,11 +9,11 @@ from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.profile import Kind, NormalData
 from tagwatch.detect.regression import LAGS, term
 from tagwatch.detect.residual import ResidualParams, increments
-from tagwatch.detect.rounding import decimals
+from tagwatch.detect.rounding import trained_decimals
 from tagwatch.detect.state import Arrays
 from tagwatch.sample import Floats, Ints
 from tagwatch_models.fit.selection import TermSearch, fold_edges, weigh
-from tagwatch_models.fit.tolerance import tolerate
+from tagwatch_models.fit.tolerance import Tolerance, tolerate
 from tagwatch_models.profiling import describe
 
 _SEARCH_CELLS = 6_000_000
@@ -21,6 +21,7 @@ _WEIGHED_ROWS = 40_000
 _NEIGHBOURS = 400
 _FEWEST_ROWS = 50
 _USEFUL = 0.5
+_NEVER = 1e30
 
 
 class Signals:
@@ -64,16 +65,19 @@ def fit(data: NormalData, params: ResidualParams) -> Arrays:
     signals = Signals(data)
     tags, width = len(data.profile), params.inputs + 1
     found = [
-        relation
-        for shape in _shapes(data, signals, params.inputs)
-        if (relation := _relation(signals, shape, tags, width, params.margin))
+        _constant(signals, tag, tags, width, params.margin, data.profile.kind[tag])
+        for tag in range(tags)
     ]
+    for shape in _shapes(data, signals, params.inputs):
+        relation = _relation(signals, shape, tags, width, params.margin)
+        if relation and _tells_more(relation, found[shape[0][0]]):
+            found.append(relation)
     learned = {name: np.stack([each[name] for each in found], axis=-1) for name in found[0]}
     learned["gram"] = np.ascontiguousarray(np.moveaxis(learned["gram"], -1, 0))
     return learned | {
         "centre": signals.centre,
         "unit": signals.unit,
-        "decimals": decimals(data.values[:: len(data) // 500 + 1]).max(axis=0),
+        "decimals": trained_decimals(data.values),
         "memory": np.array(params.memory or len(data)),
     }
 
@@ -84,7 +88,6 @@ Shape = list[tuple[int, int]]
 
 def _shapes(data: NormalData, signals: Signals, most: int) -> Iterator[Shape]:
     kind = data.profile.kind
-    yield from ([(int(tag), 0)] for tag in np.flatnonzero(kind != Kind.UNSEEN))
     moving = np.flatnonzero((kind != Kind.UNSEEN) & (kind != Kind.CONSTANT))
     # Searching all pairs would cost the square of the tags; a tag list keeps a unit together.
     for group in np.array_split(moving, -(-len(moving) // _NEIGHBOURS)) if len(moving) else ():
@@ -93,7 +96,7 @@ def _shapes(data: NormalData, signals: Signals, most: int) -> Iterator[Shape]:
 
 
 def _search(signals: Signals, group: Ints, rows: int, most: int) -> Iterator[list[int]]:
-    """Yield each tag's relations: to its own past, to that and other tags, to other tags alone."""
+    """Yield each tag's relations: to its own past, to that and other tags, and to others alone."""
     count = len(group)
     every = rows * count * LAGS // _SEARCH_CELLS + 1
     windows = np.empty((len(range(0, rows, every)), LAGS * count))
@@ -112,9 +115,31 @@ def _search(signals: Signals, group: Ints, rows: int, most: int) -> Iterator[lis
         both = search.choose(target, np.append(others, past), most)
         if set(both) <= set(others) or set(both) <= set(past):
             both = search.choose(target, others, most, given=own)
-        for inputs in {frozenset(each): each for each in (own, alone, both)}.values():
+        # A twin sensor would explain everything, and hide an attack that moves both.
+        unused = others[~np.isin(others % count, np.array(alone, int) % count)]
+        second = search.choose(target, unused, most) if alone else []
+        for inputs in {frozenset(each): each for each in (own, alone, both, second)}.values():
             if inputs and search.held_out_error(target, inputs) < useful:
                 yield [target, *inputs]
+
+
+def _constant(
+    signals: Signals, tag: int, tags: int, width: int, margin: float, kind: int
+) -> Arrays:
+    """A tag's relation to a constant. Every tag has one, if only to give it an expected value."""
+    relation = _relation(signals, [(tag, 0)], tags, width, margin)
+    # How long a state may last is for the `states` detector to say.
+    if relation and kind not in (Kind.DISCRETE, Kind.UNSEEN):
+        return relation
+    silent = tolerate(np.zeros(_FEWEST_ROWS), 1.0, margin)._replace(scale=1.0, rate=0.0)
+    silent = silent._replace(allowance=np.full(3, _NEVER))
+    return _arrays(silent, [term(tag, 0, tags)], np.ones(1), np.eye(width - 1))
+
+
+def _tells_more(relation: Arrays, constant: Arrays) -> bool:
+    """Tags that wander together often seem related; then following the tag alone does as well."""
+    spread, alone = (each["usual"] * each["scale"] for each in (relation, constant))
+    return bool(not relation["wanders"] or spread < _USEFUL**0.5 * alone)
 
 
 def _filled(signal: Floats) -> Floats:
@@ -150,10 +175,14 @@ def _relation(signals: Signals, shape: Shape, tags: int, width: int, margin: flo
     used = slice(len(shape) - 1)
     gram[used, used] = inputs.T @ inputs / max(len(inputs), 1) + np.diag(noise[1:] ** 2)
     terms = [term(tag, lag, tags) for tag, lag in shape]
-    relation = {name: np.asarray(value) for name, value in tolerance._asdict().items()}
-    relation["level"] = relation["level"] + final[-1] / tolerance.scale
-    return relation | {
-        "terms": np.array(terms + terms[:1] * (width - len(terms))),
-        "weights": np.pad(weights / tolerance.scale, (0, width - len(terms))),
+    level = tolerance.level + final[-1] / tolerance.scale
+    return _arrays(tolerance._replace(level=level), terms, weights, gram)
+
+
+def _arrays(tolerance: Tolerance, terms: list[int], weights: Floats, gram: Floats) -> Arrays:
+    spare = len(gram) + 1 - len(terms)
+    return {name: np.asarray(value) for name, value in tolerance._asdict().items()} | {
+        "terms": np.array(terms + terms[:1] * spare),
+        "weights": np.append(weights / tolerance.scale, np.zeros(spare)),
         "gram": gram,
     }

@@ -1,79 +1,82 @@
-"""How much of a relation's error is normal, and how fast its level wanders."""
+"""How much of a relation's error is normal, and how fast its level wanders.
+
+Everything is read off errors that the relation made on data it was not fitted on.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tagwatch.detect.baseline import QUICKEST
+from tagwatch.detect.baseline import HORIZON, QUICKEST
 from tagwatch.sample import Floats
 
 _STRETCHES = 8
 _STEADY = 0.3
+"""A relation wanders if its mean differs between stretches by this share of its spread."""
+_NEARLY_BEST = 1.3
 _SMOOTHED = 16
-_QUANTILE = 0.99
-LEAST = 1.0
-LIMIT = 4.0
-STRIDE = 0.7
-UNSURE = 1.0
-RANK = 1
-SLOWEST = 1.0
-QUICK = QUICKEST
+_SHORT = 150
+"""Little data understates what is normal: the tolerance is doubled at this many rows."""
+_FEW_SWINGS = 5.0
+_WANDER_SHARE = 1.2
+_LIMIT_TAILS = 4.0
+_STRIDE = 0.7
+_LINGER = 8
 
 
 class Tolerance(NamedTuple):
+    """All but `scale` and `rate` are in units of `scale`. Arrays have the rows of a `Cusum`."""
+
     scale: float
     level: float
     rate: float
     wanders: bool
+    reach: float
     usual: float
+    middle: float
     allowance: Floats
     stride: Floats
+    leak: Floats
     limit: Floats
 
 
 def tolerate(series: Floats, noise: float, margin: float) -> Tolerance:
-    memory = slowest = max(SLOWEST * len(series), QUICK)
-    while True:
-        level = follow(series, memory)
-        errors = series - level
-        usual = _spread(errors, noise)
-        unsteady = float(
-            np.std(
-                [
-                    part.mean()
-                    for part in np.array_split(errors.clip(-3 * usual, 3 * usual), _STRETCHES)
-                ]
-            )
-        )
-        if unsteady <= _STEADY * usual or memory <= QUICK:
-            break
-        memory = max(memory / 3, QUICK)
-    wild = margin * max(float(np.quantile(np.abs(errors), _QUANTILE)), 2 * noise)
-    sums = np.cumsum(errors.clip(-2 * wild, 2 * wild))
+    """`noise` is the smallest error that means anything; `margin` is in steps of the tail."""
+    memory = _memory(series, noise)
+    level = follow(series, memory)
+    errors = series - level
+    usual = _spread(errors, noise)
+    low, high = _quantiles(errors, [0.01, 0.99])
+    middle = (low + high) / 2
+    rows = np.array([errors, -errors, np.abs(errors - middle)])
+    sums = np.cumsum(errors.clip(low - noise, high + noise))
     smooth = (sums[_SMOOTHED:] - sums[:-_SMOOTHED]) / _SMOOTHED
-    high, low = np.quantile(smooth, [_QUANTILE, 1 - _QUANTILE])
-    lasting = margin * np.maximum([high, -low], max(LEAST * usual, 1.5 * noise)) + UNSURE * unsteady
-    allowance = np.append(lasting, wild + UNSURE * unsteady)
-    least = LIMIT * wild
-    stride = np.full(3, STRIDE * least)
-    excess = np.minimum(
-        np.array([errors, -errors, np.abs(errors)]) - allowance[:, None], stride[:, None]
-    )
-    climb = np.cumsum(excess, axis=1)
+
+    # A tail is measured by its own steepness: a controlled level has a hard edge, noise has none.
+    body, edge = np.array([_quantiles(x, [0.9, 0.99]) for x in (smooth, -smooth, rows[2])]).T
+    tail = np.maximum(edge - body, max(0.3 * usual, noise / 2))
+    swings = np.count_nonzero(np.diff(np.signbit(smooth))) + 1
+    unsure = 1 + _SHORT / len(series) + _FEW_SWINGS * (smooth.std() / usual) ** 2 / swings
+    wander = _WANDER_SHARE * level.std() + _unsteadiness(errors, usual)
+    allowance = unsure * np.maximum(edge + margin * tail, max(usual, 1.5 * noise)) + wander
+    scale = allowance[2]
+
+    least = _LIMIT_TAILS * np.maximum(unsure * max(tail[2], noise), (scale - allowance) / 2)
+    excess = rows - allowance[:, None]
+    stride = np.append(_STRIDE * least[:2], np.inf)
+    leak = np.array([np.inf, np.inf, max(least[2], excess[2].max()) / _LINGER])
+    climb = np.cumsum(excess.clip(-leak[:, None], stride[:, None]), axis=1)
     climb -= np.minimum(np.minimum.accumulate(climb, axis=1), 0)
-    peaks = np.sort(
-        [part.max(axis=1) for part in np.array_split(climb, _STRETCHES, axis=1)], axis=0
-    )
-    limit = np.maximum(peaks[-RANK], least)
+    limit = np.maximum(climb.max(axis=1), least)
+
+    lag = min(HORIZON, len(series) // 4)
+    reach = np.abs(level[lag:] - level[:-lag]).max()
     return Tolerance(
-        wild,
-        level[-1] / wild,
+        scale,
+        level[-1] / scale,
         1 / memory,
-        memory < slowest,
-        usual / wild,
-        allowance / wild,
-        stride / wild,
-        limit / wild,
+        memory < len(series),
+        *(each / scale for each in (reach, usual, middle, allowance, stride, leak, limit)),
     )
 
 
@@ -83,16 +86,39 @@ def follow(series: Floats, memory: float) -> Floats:
     keep = 1 - 1 / memory
     length = min(len(series), int(20 * memory))
     chunks = np.zeros((-(-len(series) // length), length))
-    chunks.flat[1 : len(series)] = series[:-1] - start
-    decay = keep ** np.arange(length)
+    chunks.reshape(-1)[1 : len(series)] = series[:-1] - start
+    decay = np.exp(np.log(keep) * np.arange(length))
     level = np.cumsum(chunks / decay, axis=1) * (decay / memory)
     # After 20 time constants nothing is left of a chunk's start, so one carry is enough.
     level[1:] += level[:-1, -1:] * (keep * decay)
     return np.asarray(level.reshape(-1)[: len(series)] + start)
 
 
+def _memory(series: Floats, noise: float) -> float:
+    """The level's time constant: all the data if it is steady, else the slowest that does well."""
+    memory = float(len(series))
+    errors = series - follow(series, memory)
+    usual = _spread(errors, noise)
+    if _unsteadiness(errors, usual) <= _STEADY * usual:
+        return memory
+    spreads = {}
+    while memory > QUICKEST:
+        memory = max(memory / 2, QUICKEST)
+        spreads[memory] = _spread(series - follow(series, memory), noise)
+    return max(m for m, spread in spreads.items() if spread <= _NEARLY_BEST * min(spreads.values()))
+
+
+def _unsteadiness(errors: Floats, usual: float) -> float:
+    stretches = np.array_split(errors.clip(-3 * usual, 3 * usual), _STRETCHES)
+    return float(np.std([stretch.mean() for stretch in stretches]))
+
+
 def _spread(errors: Floats, noise: float) -> float:
     size = np.abs(errors)
-    return float(
-        np.hypot(np.sqrt(np.mean(np.minimum(size, np.quantile(size, _QUANTILE)) ** 2)), noise / 2)
-    )
+    size = np.minimum(size, _quantiles(size, [0.99]))
+    return float(np.hypot(np.sqrt(size @ size / len(size)), noise / 2))
+
+
+def _quantiles(values: Floats, shares: list[float]) -> Floats:
+    ordered = np.sort(values[:: len(values) // 50_000 + 1])
+    return np.asarray(ordered[np.rint(np.multiply(shares, len(ordered) - 1)).astype(int)])

@@ -1,0 +1,33 @@
+"""When an alarm is on: at once when the score reaches 1, and until it has been low for a while."""
+
+from tagwatch.detect.state import Stateful
+from tagwatch.model import AlarmPolicy
+
+PATIENCE = 1.5
+
+
+class Debounce(Stateful):
+    """Steady evidence that stops is an attack that ended, so the alarm clears promptly. Evidence
+    that has come and gone may come again, so the alarm outwaits the longest lull that it has had.
+    """
+
+    state_fields = ("on", "_quiet", "_lull")
+
+    def __init__(self, policy: AlarmPolicy) -> None:
+        self.on = False
+        self._policy = policy
+        self._quiet = policy.longest_lull + 1
+        self._lull = 0
+
+    def step(self, score: float) -> bool:
+        policy = self._policy
+        if score >= 1:
+            self._lull = max(self._lull, self._quiet) if self._quiet <= policy.longest_lull else 0
+            self._quiet = 0
+            self.on = True
+        else:
+            self._quiet += 1
+            if self.on:
+                wait = min(policy.clear_after + PATIENCE * self._lull, policy.longest_lull)
+                self.on = self._quiet < wait
+        return self.on

@@ -1,0 +1,111 @@
+"""Watching prediction errors, whatever predicts: the part that `residual` and `ensemble` share.
+
+Each error has its wander taken out (`Baseline`) and is then summed (`Cusum`). Once a block, the
+tolerance is widened for errors that have grown noisier while staying out of alarm.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tagwatch.detect.baseline import Baseline
+from tagwatch.detect.cusum import Cusum
+from tagwatch.detect.state import Arrays, Stateful
+from tagwatch.sample import Flags, Floats
+
+_CALM = 0.5
+_NOISIER = 1.3
+_WIDEN, _NARROW = 0.1, 0.03
+_WIDEST = 4.0
+_GRACE_BLOCKS = 3
+_HOME_SAMPLES = 128
+
+
+class Watch(Stateful):
+    state_fields = ("baseline", "cusum", "_width", "_base_width", "_margin", "_grace", "_at_home")
+
+    def __init__(self, learned: Arrays, threshold: float) -> None:
+        """`learned` holds the fields of each error's `Tolerance`, the errors on the last axis."""
+        count = len(learned["level"])
+        self.baseline = Baseline(learned)
+        self.cusum = Cusum(learned, threshold)
+        self._usual = learned["usual"]
+        self._calm = _CALM * threshold
+        self._width, self._base_width = np.ones((2, count))
+        self._margin = np.zeros(count)
+        self._grace, self._at_home = np.zeros((2, count), np.int64)
+        self._tune()
+
+    def add(self, errors: Floats) -> float:
+        """Turn raw errors, NaN where unknown, into final ones in place; return the largest sum."""
+        at_home = self.baseline.subtract(errors)
+        missing = np.isnan(errors) if math.isnan(errors.dot(errors)) else None
+        if at_home is not None:
+            self._at_home = (self._at_home + at_home) * (at_home | np.isnan(errors))
+            missing = np.isnan(errors) | (self._grace > 0)
+        return self.cusum.add(errors, missing)
+
+    def review(self, block: Floats, hold: bool) -> Flags:
+        """Adapt to a block of final errors, and return which of them are calm."""
+        seen = block == block
+        count = seen.sum(axis=0)
+        known = np.where(seen, block, 0.0) / np.maximum(count, 1) ** 0.5
+        variance = np.einsum("sc,sc->c", known, known) - known.sum(axis=0) ** 2 / np.maximum(
+            count, 1
+        )
+        spread = np.sqrt(np.maximum(variance, 0))
+        calm: Flags = self.cusum.sums.max(axis=0) < self._calm
+        if not hold:
+            base = self._base_width
+            wanted = (spread / (_NOISIER * self._usual)).clip(base, _WIDEST * base)
+            change = np.minimum(wanted - self._width, self._width) * (calm & (count > 0))
+            self._width += change * np.where(change > 0, _WIDEN, _NARROW)
+        if self.baseline.moved.any():
+            self._review_moved(spread, count > 0)
+        self.baseline.lose(len(block) * (count == 0))
+        self.baseline.bound()
+        self._tune()
+        return calm
+
+    def skip(self, missed: int) -> None:
+        self.baseline.lose(missed)
+
+    def allow(self, margin: Floats) -> None:
+        """Tolerate `margin` on top of everything else."""
+        self._margin[:] = margin
+        self._tune()
+
+    def relearn(self, which: Flags) -> None:
+        """Find the level and the noise of `which` anew; they are silent for a few blocks."""
+        self.baseline.move(which)
+        self.cusum.sums[:, which] = self._at_home[which] = 0
+        self._grace[which] = _GRACE_BLOCKS
+        self._tune()
+
+    def accept(self, which: Flags) -> None:
+        """Keep what was re-learned of `which` for good."""
+        self.baseline.stay(which)
+        self._grace[which] = 0
+        self._tune()
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        super().restore(arrays)
+        self._tune()
+
+    def _review_moved(self, spread: Floats, seen: Flags) -> None:
+        learning = seen & (self._grace > 0)
+        self._grace -= learning
+        np.copyto(self._width, np.maximum(self._width, 3 * spread), where=learning)
+        # What a block with a spike in it asks for may fade again, but not the quietest's.
+        np.copyto(self._base_width, np.maximum(1, self._width / _WIDEST), where=learning)
+        back = self.baseline.moved & (self._at_home >= _HOME_SAMPLES)
+        self.baseline.go_home(back)
+        self._width[back] = self._base_width[back] = 1.0
+        self._grace[back] = 0
+
+    def _tune(self) -> None:
+        self.baseline.tune(self._width + self._margin)
+        self.cusum.widen(self._width, self._margin)

@@ -1,0 +1,83 @@
+"""When a deviation has lasted so long that it is the plant's new state."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tagwatch.detect.base import Detector
+from tagwatch.detect.state import Stateful
+from tagwatch.model import Model
+from tagwatch.sample import Flags, Floats
+
+FORGIVEN = 0.25
+"""What a sample without evidence takes from a tag's age; one with evidence adds 1."""
+_AGAIN = 5.0
+_INVOLVED = 0.1
+
+
+class Drift(Stateful):
+    """A tag ages while it is in evidence. Each ages alone, so that one's settling cannot hide a
+    newer attack on another. Once old enough, the tag most to blame is re-learned, or hidden from
+    the detectors that cannot re-learn, and stands `adrift` until it is back or accepted.
+    """
+
+    state_fields = ("adrift", "_age", "_rested", "_settled", "_given_up", "_accepted")
+
+    def __init__(self, model: Model, detectors: Mapping[str, Detector[Any]]) -> None:
+        self._settle_after = model.policy.settle_after
+        self._detectors = detectors
+        self._age = np.zeros(len(model.tags))
+        self._rested = 0
+        self.adrift, self._settled, self._given_up, self._accepted = np.zeros(
+            (4, len(model.tags)), bool
+        )
+        self._wandering = np.any([d.wandering for d in detectors.values()], axis=0)
+
+    @property
+    def hidden(self) -> Flags:
+        """The tags that a detector which cannot re-learn must not see."""
+        return np.asarray(self._wandering | self.adrift | self._accepted)
+
+    def rest(self) -> None:
+        self._rested += 1
+
+    def age(self, shares: Mapping[str, Floats]) -> bool:
+        """Take the evidence of the detectors in alarm, and say whether a tag has now settled."""
+        hidden = self.hidden
+        usable = [
+            share if self._detectors[name].relearns else share * ~hidden
+            for name, share in shares.items()
+        ]
+        blame = np.max(usable, axis=0)
+        # The operator knows of a tag that has settled before, so it settles again sooner.
+        gain = np.where(blame >= _INVOLVED, np.where(self._settled, _AGAIN, 1.0), -FORGIVEN)
+        self._age = np.maximum(self._age - FORGIVEN * self._rested, 0).clip(0) + gain
+        self._rested = 0
+        due = (self._age >= self._settle_after) & (blame >= 1)
+        if not due.any():
+            return False
+        for name, detector in self._detectors.items():
+            if detector.relearns:
+                detector.relearn(due)
+        if not any(self._detectors[name].adrift[due].any() for name in shares):
+            self._given_up |= due
+        self._settled |= due
+        self._age[due] = 0.0
+        return True
+
+    def review(self) -> Flags:
+        """Bring `adrift` up to date, and return the tags for which it changed."""
+        adrift = self._given_up.copy()
+        for detector in self._detectors.values():
+            adrift |= detector.adrift
+        changed = adrift ^ self.adrift
+        self.adrift[:] = adrift
+        self._settled &= adrift
+        return changed
+
+    def accept(self, tags: Flags) -> None:
+        for detector in self._detectors.values():
+            detector.accept(tags)
+        self._accepted |= tags
+        self._given_up &= ~tags
