@@ -1,5 +1,6 @@
 """A Dask cluster as a pool of workers. They need tagwatch installed, and no shared disk."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -27,6 +28,8 @@ def cluster_pool(trial: Trial, address: str) -> Iterator[Pool]:
             "start one with `dask scheduler` and give the address that it prints"
         ) from None
     with client:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("%s has no workers yet; waiting for one", address)
         with warnings.catch_warnings():
             # Dask advises scattering large data, but that dies with the worker that holds it.
             # The scheduler keeps a task's arguments, and can hand them to another worker.

@@ -99,7 +99,11 @@ def _steps(key: str, text: str) -> list[str]:
     """Decimal arithmetic, so that 0.1:0.3:0.1 ends on exactly 0.3."""
     try:
         start, end, step = map(Decimal, text.split(":"))
-        count = int(min((end - start) / step, MOST_SETS)) + 1 if step > 0 and start <= end else 0
+        count = (
+            int(min((end - start) / step, Decimal(MOST_SETS))) + 1
+            if step > 0 and start <= end
+            else 0
+        )
     except (ValueError, ArithmeticError):
         count = 0
     if not count:

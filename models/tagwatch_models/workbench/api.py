@@ -84,6 +84,7 @@ class Api:
     @call
     def delete_recording(self, request: Table) -> None:
         self._recordings.delete(_id(request, "recording"))
+        self._runner.reconsider()
 
     @call
     def plot(self, request: Table) -> Json:

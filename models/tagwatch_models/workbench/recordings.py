@@ -164,7 +164,7 @@ class Recordings:
 
 
 def _statistics(tag: str, readings: Floats) -> Json:
-    known = readings[np.isfinite(readings)]
+    known = readings[np.abs(readings) < 1e150]  # no NaN, and nothing whose square would overflow
     figures = (known.min(), known.mean(), known.max(), known.std()) if len(known) else [None] * 4
     return {
         "name": tag,

@@ -41,6 +41,10 @@ class Runner:
     def cancel(self) -> None:
         """Drop the runs that wait or are under way; the finished ones stay."""
         self._runs.cancel()
+        self.reconsider()
+
+    def reconsider(self) -> None:
+        """Stop the work in hand, which may no longer be wanted, and look at the queue again."""
         self._abandon.set()
 
     def close(self) -> None:

@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 
 from tagwatch import __version__
+from tagwatch.durations import format_duration
 from tagwatch.errors import InputError
 from tagwatch_models.evaluation import episodes
+from tagwatch_models.reading.pace import same_period
 from tagwatch_models.sweep.grid import MOST_SETS, ParameterSet, flatten, unflatten
 from tagwatch_models.sweep.trial import Outcome, Trace, Trial
 from tagwatch_models.workbench.database import Database, pack, unpack
@@ -69,9 +71,9 @@ class Runs:
                 else:
                     result = ("done", None, outcome.alarm.mean(), len(episodes(outcome.alarm)))
                 awaited = connection.execute(
-                    "UPDATE runs SET state = ?, problem = ?, time_in_alarm = ?, episodes = ?, "
-                    "finished = ? WHERE id = ? AND state = 'waiting'",
-                    (*result, time.time(), run),
+                    "UPDATE OR REPLACE runs SET state = ?, problem = ?, time_in_alarm = ?, "
+                    "episodes = ?, finished = ?, version = ? WHERE id = ? AND state = 'waiting'",
+                    (*result, time.time(), __version__, run),
                 ).rowcount
                 archived += awaited
                 if awaited and isinstance(outcome, Trace):
@@ -126,6 +128,13 @@ class Runs:
                 rows = self._recordings.rows(span)
                 if rows.stop <= rows.start:
                     raise InputError(f"pair {number}: the {role} interval has no rows; widen it")
+            train, test = (self._recordings.about(s.recording) for s in (pair.train, pair.test))
+            if not same_period(train["period"], test["period"]):
+                raise InputError(
+                    f"pair {number}: {train['name']} has a row every "
+                    f"{format_duration(train['period'])} and {test['name']} every "
+                    f"{format_duration(test['period'])}; add one again with the other's --period"
+                )
             scores += sets * (rows.stop - rows.start)
         if scores > MOST_SCORES:
             raise InputError(

@@ -178,6 +178,14 @@ def test_limits_and_empty_intervals_are_refused(bench):
         bench.submit(bench.train, bench.test | {"start": 5, "end": 6}, ENDLESS)
 
 
+def test_a_pair_must_agree_on_its_period_and_tags(bench, files):
+    coarse = bench.upload("recording", files[1], period="2s")["id"]
+    with pytest.raises(RefusedError, match=r"every 1s and attacked\.csv every 2s"):
+        bench.submit(bench.train, bench.test | {"recording": coarse}, ENDLESS)
+    with pytest.raises(RefusedError, match="no column for absent"):
+        bench.submit(bench.train, bench.test, ENDLESS, tags=["absent"])
+
+
 def test_a_run_that_cannot_be_trained_says_why(tmp_path, files):
     with workbench(tmp_path) as bench:
         whole = bench.add(files[0])

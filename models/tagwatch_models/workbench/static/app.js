@@ -64,7 +64,12 @@ function recordingPicker() {
     refresh();
   };
   return [
-    select("Recording", world.recordings.map((one) => [one.id, one.name]), id, choose),
+    select(
+      "Recording",
+      world.recordings.map((one) => [one.id, one.name]),
+      id,
+      choose,
+    ),
     button("Add", uploadDialog, { title: "Add a recording" }),
     button("Delete", remove, { title: "Delete this recording" }),
   ];

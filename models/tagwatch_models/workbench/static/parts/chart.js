@@ -6,7 +6,14 @@ import { number } from "./format.js";
 export function axis(options) {
   const line = { stroke: colour("grid"), width: 1 };
   const font = `11px ${getComputedStyle(document.body).fontFamily}`;
-  return { stroke: colour("muted"), font, labelFont: font, grid: line, ticks: { ...line, size: 4 }, ...options };
+  return {
+    stroke: colour("muted"),
+    font,
+    labelFont: font,
+    grid: line,
+    ticks: { ...line, size: 4 },
+    ...options,
+  };
 }
 
 export const valueAxis = (options) =>

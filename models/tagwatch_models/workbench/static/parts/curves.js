@@ -28,7 +28,15 @@ export class CurvePlot {
       cursor: { show: false },
       hooks: { draw: [(plot) => overlay(plot, (ctx) => this.#paint(plot, ctx))] },
     };
-    this.#plot = chart(this.element, options, [[0, 1], [0, 1]], signal);
+    this.#plot = chart(
+      this.element,
+      options,
+      [
+        [0, 1],
+        [0, 1],
+      ],
+      signal,
+    );
     const hover = (found) => {
       if (found?.point === this.#hovered?.point) return;
       this.#hovered = found;
@@ -77,7 +85,10 @@ export class CurvePlot {
       if (points.length) ctx.roundRect(...place(plot, points[0]).map((at) => at - 1), 2, 2, 1);
       ctx.stroke();
     }
-    for (const [mark, fill] of [[this.#chosen, "text"], [this.#hovered, "panel"]]) {
+    for (const [mark, fill] of [
+      [this.#chosen, "text"],
+      [this.#hovered, "panel"],
+    ]) {
       if (!mark) continue;
       Object.assign(ctx, { globalAlpha: 1, fillStyle: colour(fill), strokeStyle: colour("text") });
       ctx.lineWidth = 1.5 * devicePixelRatio;

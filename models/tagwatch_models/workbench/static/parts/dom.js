@@ -9,8 +9,12 @@ export function h(tag, { style, ...properties } = {}, ...children) {
   return element;
 }
 
+/** Replace what an element holds. The keyboard's focus stays on the control in the same place. */
 export function fill(element, ...children) {
+  const controls = () => [...element.querySelectorAll("input, select, button, [tabindex]")];
+  const focused = controls().indexOf(document.activeElement);
   element.replaceChildren(...present(children));
+  if (focused >= 0) controls()[focused]?.focus({ preventScroll: true });
 }
 
 export const box = (className, ...children) => h("div", { className }, children);
@@ -47,7 +51,11 @@ export const card = (title, tools, ...body) =>
 export const empty = (title, text, ...more) => box("empty", h("h2", {}, title), hint(text), more);
 
 const definitions = (className, pairs) =>
-  h("dl", { className }, pairs.map(([term, value]) => box("", h("dt", {}, term), h("dd", {}, value))));
+  h(
+    "dl",
+    { className },
+    pairs.map(([term, value]) => box("", h("dt", {}, term), h("dd", {}, value))),
+  );
 
 /** Large figures side by side, and a list of facts, each from [label, value] pairs. */
 export const figures = (...pairs) => definitions("figures", pairs);
@@ -57,9 +65,11 @@ export const facts = (...pairs) => definitions("facts", pairs);
 export function table(columns, rows, rowProperties = () => ({})) {
   const heading = columns.map(([text, , className = ""]) => h("th", { className }, text));
   const line = (row, index) =>
-    h("tr", rowProperties(row, index), columns.map(([, cell, className = ""]) =>
-      h("td", { className }, cell(row, index)),
-    ));
+    h(
+      "tr",
+      rowProperties(row, index),
+      columns.map(([, cell, className = ""]) => h("td", { className }, cell(row, index))),
+    );
   return h("table", {}, h("thead", {}, h("tr", {}, heading)), h("tbody", {}, rows.map(line)));
 }
 

@@ -41,8 +41,14 @@ export function interval({ start, end }) {
 }
 
 export function duration(seconds) {
-  if (seconds < 60) return seconds < 1 ? `${number(seconds * 1000, 3)} ms` : `${number(seconds, 3)} s`;
-  const units = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1]];
+  if (seconds < 60)
+    return seconds < 1 ? `${number(seconds * 1000, 3)} ms` : `${number(seconds, 3)} s`;
+  const units = [
+    ["d", 86400],
+    ["h", 3600],
+    ["min", 60],
+    ["s", 1],
+  ];
   const [[unit, size], [smaller, step]] = units.filter(([, size]) => size <= seconds);
   const rest = Math.floor((seconds % size) / step);
   return `${Math.floor(seconds / size)} ${unit}${rest ? ` ${rest} ${smaller}` : ""}`;

@@ -32,8 +32,13 @@ export function gridCard(onCount) {
       tally,
       faults || refusal
         ? span("problem", refusal ?? `Mend ${count(faults, "field")} marked above`)
-        : [h("b", {}, count(valid, "valid combination")), span("muted", `${count(invalid)} invalid`)],
-      Object.entries(broken).map(([rule, times]) => span("badge warn", `${count(times)} × ${rule}`)),
+        : [
+            h("b", {}, count(valid, "valid combination")),
+            span("muted", `${count(invalid)} invalid`),
+          ],
+      Object.entries(broken).map(([rule, times]) =>
+        span("badge warn", `${count(times)} × ${rule}`),
+      ),
     );
     onCount(valid);
   });
@@ -89,8 +94,13 @@ export function gridCard(onCount) {
     "Detectors",
     [box("row grow", choices), together],
     hint(
-      "A field takes a value, a list such as ", code("0.9, 0.95"), " or ", code("true, false"),
-      ", or a range as start:end:step, such as ", code("10:40:10"), ". An empty one takes its default.",
+      "A field takes a value, a list such as ",
+      code("0.9, 0.95"),
+      " or ",
+      code("true, false"),
+      ", or a range as start:end:step, such as ",
+      code("10:40:10"),
+      ". An empty one takes its default.",
     ),
     forms,
   );

@@ -50,13 +50,19 @@ export class Timeline {
     const panes = this.#look.plotted.map((tag) => [
       { request: { tag }, label: tags[tag].name, colour: colour("trace") },
     ]);
-    const ofRuns = scores.map(({ run, threshold, ...rest }) => ({ request: { run, threshold }, ...rest }));
+    const ofRuns = scores.map(({ run, threshold, ...rest }) => ({
+      request: { run, threshold },
+      ...rest,
+    }));
     if (scores.length) panes.push(ofRuns);
     fill(this.#body);
     this.#plots = panes.map((lines, index) => this.#pane(lines, index === panes.length - 1));
     const others = [...tags.keys()].filter((tag) => !this.#look.plotted.includes(tag));
     const options = [["", "Plot a tag…"], ...others.map((tag) => [tag, tags[tag].name])];
-    fill(this.#picker, select("Plot a tag", options, "", (tag) => this.toggleTag(Number(tag))));
+    fill(
+      this.#picker,
+      select("Plot a tag", options, "", (tag) => this.toggleTag(Number(tag))),
+    );
     this.#load();
   }
 
@@ -98,7 +104,13 @@ export class Timeline {
     const buttons = [zoom, ...tools].map((tool) => [tool, button(tool.name, () => choose(tool))]);
     choose(tools.find((tool) => tool.first) ?? zoom);
     if (!tools.length) return "Drag to zoom";
-    return ["Drag to", span("segments", buttons.map(([, element]) => element))];
+    return [
+      "Drag to",
+      span(
+        "segments",
+        buttons.map(([, element]) => element),
+      ),
+    ];
   }
 
   #zoomButtons() {
@@ -155,7 +167,9 @@ export class Timeline {
   }
 
   #readOut({ cursor: { idx }, data }, readouts) {
-    readouts.forEach((out, line) => (out.value = idx == null ? "" : number(data[line + 1][idx], 5)));
+    readouts.forEach(
+      (out, line) => (out.value = idx == null ? "" : number(data[line + 1][idx], 5)),
+    );
     this.#when.textContent = idx == null ? interval(this.#look.zoom) : time(data[0][idx]);
   }
 
@@ -233,7 +247,10 @@ function padded(low, high) {
 
 /** The bands that show a recording's labels. */
 export function labelBands({ labels, start, end } = world.recording) {
-  const outside = [{ start, end: labels.start }, { start: labels.end, end }];
+  const outside = [
+    { start, end: labels.start },
+    { start: labels.end, end },
+  ];
   return [
     ...outside.filter((one) => one.end > one.start).map((one) => ({ ...one, kind: "outer" })),
     ...labels.anomalies.map((one) => ({ ...one, kind: "anomaly" })),
@@ -243,7 +260,12 @@ export function labelBands({ labels, start, end } = world.recording) {
 /** A text box for a time, which calls `change` with the seconds once it holds a valid one. */
 export function timeInput(ariaLabel, seconds, change) {
   const value = seconds == null ? "" : time(seconds, { exact: true });
-  const input = h("input", { className: "time", placeholder: "YYYY-MM-DD hh:mm:ss", ariaLabel, value });
+  const input = h("input", {
+    className: "time",
+    placeholder: "YYYY-MM-DD hh:mm:ss",
+    ariaLabel,
+    value,
+  });
   input.onchange = () => {
     const typed = parseTime(input.value);
     input.setCustomValidity(Number.isNaN(typed) ? "Write a time as YYYY-MM-DD hh:mm:ss" : "");

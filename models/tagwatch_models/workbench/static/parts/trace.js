@@ -10,7 +10,10 @@ export function sparkline(scores, kind) {
   const top = Math.asinh(Math.max(1.2, ...scores));
   Object.assign(ctx, { strokeStyle: colour(kind), lineWidth: 2.5, lineJoin: "round" });
   scores.forEach((score, index) =>
-    ctx.lineTo((index * width) / (scores.length - 1), height - 2 - ((height - 4) * Math.asinh(score)) / top),
+    ctx.lineTo(
+      (index * width) / (scores.length - 1),
+      height - 2 - ((height - 4) * Math.asinh(score)) / top,
+    ),
   );
   ctx.stroke();
   return canvas;
@@ -39,7 +42,8 @@ export class Trace {
       if (alarm && points[index - 1]?.alarm) this.#alarms.at(-1).end = time;
       else if (alarm) this.#alarms.push({ start: time, end: time, kind: "alarm" });
     });
-    const line = (name) => points.map((point) => (detectors.length ? point.scores[name] : point.score) ?? null);
+    const line = (name) =>
+      points.map((point) => (detectors.length ? point.scores[name] : point.score) ?? null);
     this.#plot.setData([points.map(({ time }) => time), ...names.map(line)]);
   }
 
@@ -47,20 +51,39 @@ export class Trace {
     this.#names = JSON.stringify(names);
     this.#teardown.abort();
     this.#teardown = new AbortController();
-    fill(this.legend, names.map((name, index) => span("key", swatch(seriesColour(index)), name)));
-    fill(this.element, !names.length && hint("It publishes no scores. Set scores = true under [mqtt] in its config."));
+    fill(
+      this.legend,
+      names.map((name, index) => span("key", swatch(seriesColour(index)), name)),
+    );
+    fill(
+      this.element,
+      !names.length &&
+        hint("It publishes no scores. Set scores = true under [mqtt] in its config."),
+    );
     if (!names.length) return;
     const options = {
       height: 240,
       scales: { y: charts.scoreScale },
       axes: [charts.timeAxis(), charts.scoreAxis()],
-      series: [{}, ...names.map((_, index) => ({ stroke: seriesColour(index), width: 1.5, points: { show: false } }))],
+      series: [
+        {},
+        ...names.map((_, index) => ({
+          stroke: seriesColour(index),
+          width: 1.5,
+          points: { show: false },
+        })),
+      ],
       cursor: { show: false },
       hooks: {
         drawClear: [(plot) => charts.drawBands(plot, this.#alarms)],
         draw: [(plot) => charts.drawThreshold(plot, 1)],
       },
     };
-    this.#plot = charts.chart(this.element, options, [[], ...names.map(() => [])], this.#teardown.signal);
+    this.#plot = charts.chart(
+      this.element,
+      options,
+      [[], ...names.map(() => [])],
+      this.#teardown.signal,
+    );
   }
 }

@@ -1,15 +1,30 @@
 // Configure: look at the tags, choose intervals and parameters, and start runs.
 
 import { call } from "../parts/api.js";
-import { box, button, card, checkbox, clickable, colour, fill, h, hint } from "../parts/dom.js";
-import { removeButton, span, swatch, table, toast } from "../parts/dom.js";
+import {
+  box,
+  button,
+  card,
+  checkbox,
+  clickable,
+  colour,
+  fill,
+  h,
+  hint,
+  removeButton,
+  span,
+  swatch,
+  table,
+  toast,
+} from "../parts/dom.js";
 import { count, duration, interval, number, percent } from "../parts/format.js";
 import { gridCard, gridRequest } from "../parts/grid.js";
 import { look, session, toggled, world } from "../parts/state.js";
 import { labelBands, Timeline, timeInput } from "../parts/timeline.js";
 
 export const title = "Configure";
-export const purpose = "Plot its tags, choose what to learn from and what to test on, and try many parameters at once.";
+export const purpose =
+  "Plot its tags, choose what to learn from and what to test on, and try many parameters at once.";
 
 const ROLES = { train: "Training", test: "Test" };
 
@@ -24,7 +39,11 @@ export function show(root, signal) {
       kind: role,
       act: (dragged) => setDraft(role, dragged),
     })),
-    legend: [["train", "training"], ["test", "test"], ["anomaly", "labelled anomaly"]],
+    legend: [
+      ["train", "training"],
+      ["test", "test"],
+      ["anomaly", "labelled anomaly"],
+    ],
     onPlotted: () => tags.draw(),
   });
   const tags = tagsCard(timeline, drawSummary);
@@ -54,7 +73,11 @@ export function show(root, signal) {
         className: "inline",
         ariaLabel: `${ROLES[role]}: use all of this recording`,
       });
-      return span("muted", `Choose “Set ${ROLES[role].toLowerCase()}” and drag on a plot, or `, whole);
+      return span(
+        "muted",
+        `Choose “Set ${ROLES[role].toLowerCase()}” and drag on a plot, or `,
+        whole,
+      );
     }
     const edge = (key) =>
       timeInput(`${ROLES[role]} ${key}`, part[key], (seconds) => {
@@ -80,10 +103,15 @@ export function show(root, signal) {
         (pair) => intervalEditor(pair, role),
       ]),
       ["", (pair) => overlaps(pair) && span("badge warn", "tests on its own training rows")],
-      ["", (pair) => (pair.train || pair.test) && removeButton("Remove this pair", () => remove(pair))],
+      [
+        "",
+        (pair) => (pair.train || pair.test) && removeButton("Remove this pair", () => remove(pair)),
+      ],
     ];
     fill(pairList, table(columns, all));
-    const parts = all.flatMap((pair) => Object.entries(pair).map(([kind, part]) => ({ ...part, kind })));
+    const parts = all.flatMap((pair) =>
+      Object.entries(pair).map(([kind, part]) => ({ ...part, kind })),
+    );
     const here = parts.filter(({ recording }) => recording === world.recording.id);
     const anomalies = labelBands().filter(({ kind }) => kind === "anomaly");
     timeline.setBands([...here, ...anomalies.map((band) => ({ ...band, strip: true }))]);
@@ -95,7 +123,10 @@ export function show(root, signal) {
     const runs = valid * pairs;
     const tooMany = runs > world.limits.runs && `: over the limit of ${count(world.limits.runs)}`;
     const sum = `× ${count(pairs, "pair")} = ${count(runs, "run")} on ${count(used, "tag")}`;
-    fill(summary, valid > 0 && (pairs ? [sum, tooMany] : "Set a training and a test interval to run them"));
+    fill(
+      summary,
+      valid > 0 && (pairs ? [sum, tooMany] : "Set a training and a test interval to run them"),
+    );
     start.disabled = !runs || !used || Boolean(tooMany);
   }
 
@@ -110,8 +141,13 @@ export function show(root, signal) {
   fill(
     root,
     tags.element,
-    box("stack", timeline.element, card("Intervals", null, pairList), grid.element,
-      box("card launch", grid.tally, summary, start)),
+    box(
+      "stack",
+      timeline.element,
+      card("Intervals", null, pairList),
+      grid.element,
+      box("card launch", grid.tally, summary, start),
+    ),
   );
   timeline.show();
   drawPairs();
@@ -121,12 +157,21 @@ const usedTags = () =>
   world.recording.tags.filter((_, tag) => !look().unused.includes(tag)).map(({ name }) => name);
 
 const overlaps = ({ train, test }) =>
-  train && test && train.recording === test.recording && train.start <= test.end && test.start <= train.end;
+  train &&
+  test &&
+  train.recording === test.recording &&
+  train.start <= test.end &&
+  test.start <= train.end;
 
 function tagsCard(timeline, onChange) {
   const { tags, rows, period, notes } = world.recording;
   const list = box("scroll");
-  const filter = h("input", { type: "search", placeholder: "Filter", ariaLabel: "Filter tags", oninput: draw });
+  const filter = h("input", {
+    type: "search",
+    placeholder: "Filter",
+    ariaLabel: "Filter tags",
+    oninput: draw,
+  });
   const setUnused = (unused) => {
     look().unused = unused;
     draw();
@@ -166,7 +211,12 @@ function tagsCard(timeline, onChange) {
     filter,
     hint(`${count(rows, "row")}, ${duration(period)} apart: ${interval(world.recording)}`),
     notes.length > 0 &&
-      h("details", { className: "notes" }, h("summary", {}, `${count(notes.length, "note")} from reading the file`), notes.map((note) => hint(note))),
+      h(
+        "details",
+        { className: "notes" },
+        h("summary", {}, `${count(notes.length, "note")} from reading the file`),
+        notes.map((note) => hint(note)),
+      ),
     list,
     hint("Click a tag to plot it. Runs use the ticked ones."),
   );

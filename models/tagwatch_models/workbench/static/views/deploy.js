@@ -1,15 +1,29 @@
 // Deploy: replay the chosen run's model at the chosen threshold, and download that very model.
 
 import { call, downloadAddress, latest } from "../parts/api.js";
-import { box, button, card, clickable, field, figures, fill, h, hint } from "../parts/dom.js";
-import { select, seriesColour, span, table } from "../parts/dom.js";
+import {
+  box,
+  button,
+  card,
+  clickable,
+  field,
+  figures,
+  fill,
+  h,
+  hint,
+  select,
+  seriesColour,
+  span,
+  table,
+} from "../parts/dom.js";
 import { count, duration, interval, number, percent, share } from "../parts/format.js";
 import { noRuns, runLabel, thresholdInput } from "../parts/runs.js";
 import { events, look, refresh, world } from "../parts/state.js";
 import { labelBands, Timeline } from "../parts/timeline.js";
 
 export const title = "Deploy";
-export const purpose = "See the alarms that a run's model really raises, and download it for tagwatch run.";
+export const purpose =
+  "See the alarms that a run's model really raises, and download it for tagwatch run.";
 
 export async function show(root, signal) {
   const { recording } = world;
@@ -24,7 +38,10 @@ export async function show(root, signal) {
   }
   const timeline = new Timeline(signal, {
     tagHeight: 80,
-    legend: [["alarm", "alarm of this model"], ["anomaly", "labelled anomaly"]],
+    legend: [
+      ["alarm", "alarm of this model"],
+      ["anomaly", "labelled anomaly"],
+    ],
   });
   const [controls, download, outcome] = [box("row grow"), span(""), box("columns")];
 
@@ -35,11 +52,16 @@ export async function show(root, signal) {
     if (result.problem) return fill(download, span("problem", result.problem));
     const name = `run-${choice.run}.model`;
     const href = downloadAddress("model", choice);
-    fill(download, h("a", { className: "button primary", href, download: name }, `Download ${name}`));
+    fill(
+      download,
+      h("a", { className: "button primary", href, download: name }, `Download ${name}`),
+    );
     fill(outcome, alarmsCard(result, timeline), figuresCard(result, name));
     const alarms = result.spans.map(([start, end]) => ({ start, end, kind: "alarm", strip: true }));
     timeline.setBands([...labelBands(), ...alarms]);
-    timeline.show([{ ...choice, label: "Score of this model, which alarms at 1", colour: seriesColour(0) }]);
+    timeline.show([
+      { ...choice, label: "Score of this model, which alarms at 1", colour: seriesColour(0) },
+    ]);
   });
 
   function choose(choice) {
@@ -48,11 +70,20 @@ export async function show(root, signal) {
     const options = runs.map((one) => [one.id, runLabel(one)]);
     fill(
       controls,
-      field("Run", select(null, options, run, (id) => choose({ run: Number(id), threshold: 1 }))),
-      field("Threshold", thresholdInput(threshold, (typed) => choose({ run, threshold: typed }))),
+      field(
+        "Run",
+        select(null, options, run, (id) => choose({ run: Number(id), threshold: 1 })),
+      ),
+      field(
+        "Threshold",
+        thresholdInput(threshold, (typed) => choose({ run, threshold: typed })),
+      ),
       threshold === 1
         ? span("badge good", "as trained, without labels")
-        : [span("badge warn", "tuned: expect worse on new data"), button("As trained", () => choose({ run, threshold: 1 }))],
+        : [
+            span("badge warn", "tuned: expect worse on new data"),
+            button("As trained", () => choose({ run, threshold: 1 })),
+          ],
     );
     root.ariaBusy = true;
     fill(download, span("hint", "Training the model and replaying the recording…"));
@@ -66,7 +97,11 @@ export async function show(root, signal) {
 
 function alarmsCard({ alarms, spans }, timeline) {
   const { period, labels } = world.recording;
-  const rows = alarms.map((alarm, index) => ({ ...alarm, start: spans[index][0], end: spans[index][1] }));
+  const rows = alarms.map((alarm, index) => ({
+    ...alarm,
+    start: spans[index][0],
+    end: spans[index][1],
+  }));
   const meets = (a, b) => a.start <= b.end && b.start <= a.end;
   const verdict = (alarm) =>
     labels.anomalies.some((anomaly) => meets(alarm, anomaly))
@@ -76,12 +111,26 @@ function alarmsCard({ alarms, spans }, timeline) {
     ["When", interval],
     ["Lasts", ({ start, end }) => duration(end - start + period), "number"],
     ["Peak", ({ peak }) => number(peak, 3), "number"],
-    ["First suspects", ({ suspects }) => span("chips", suspects.map((tag) => span("chip", tag))), "wide"],
+    [
+      "First suspects",
+      ({ suspects }) =>
+        span(
+          "chips",
+          suspects.map((tag) => span("chip", tag)),
+        ),
+      "wide",
+    ],
     ["", verdict],
   ];
-  const list = table(columns, rows, (alarm) => clickable(() => timeline.reveal(alarm, alarm.suspects)));
+  const list = table(columns, rows, (alarm) =>
+    clickable(() => timeline.reveal(alarm, alarm.suspects)),
+  );
   const more = spans.length > rows.length && hint(`and ${count(spans.length - rows.length)} more`);
-  return card(`${count(spans.length, "alarm")} in the whole recording`, null, box("scroll", rows.length > 0 && list, more));
+  return card(
+    `${count(spans.length, "alarm")} in the whole recording`,
+    null,
+    box("scroll", rows.length > 0 && list, more),
+  );
 }
 
 function figuresCard({ figures: judged, drifts }, name) {

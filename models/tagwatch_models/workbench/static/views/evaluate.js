@@ -2,15 +2,40 @@
 
 import { call, latest } from "../parts/api.js";
 import { CurvePlot } from "../parts/curves.js";
-import { box, card, clickable, empty, field, figures, fill, h, hint, link } from "../parts/dom.js";
-import { select, SERIES_COLOURS, seriesColour, span, swatch, table, tick } from "../parts/dom.js";
+import {
+  box,
+  card,
+  clickable,
+  empty,
+  field,
+  figures,
+  fill,
+  h,
+  hint,
+  link,
+  select,
+  SERIES_COLOURS,
+  seriesColour,
+  span,
+  swatch,
+  table,
+  tick,
+} from "../parts/dom.js";
 import { count, number, share } from "../parts/format.js";
-import { MOST_LISTED, noRuns, runLabel, runName, settingChips, thresholdInput } from "../parts/runs.js";
+import {
+  MOST_LISTED,
+  noRuns,
+  runLabel,
+  runName,
+  settingChips,
+  thresholdInput,
+} from "../parts/runs.js";
 import { events, look, refresh, session, world } from "../parts/state.js";
 import { labelBands, Timeline } from "../parts/timeline.js";
 
 export const title = "Evaluate";
-export const purpose = "Compare runs by their precision and recall at every threshold, and choose one.";
+export const purpose =
+  "Compare runs by their precision and recall at every threshold, and choose one.";
 
 export async function show(root, signal) {
   const recording = world.recording.id;
@@ -21,16 +46,27 @@ export async function show(root, signal) {
   }
   if (!world.recording.labels.anomalies.length) {
     const why = "Precision and recall are counted against the anomalies that you mark.";
-    return fill(root, empty("No anomalies are labelled", why, link("#label", "Label this recording")));
+    return fill(
+      root,
+      empty("No anomalies are labelled", why, link("#label", "Label this recording")),
+    );
   }
 
   const { criteria } = session;
   const plot = new CurvePlot();
   const timeline = new Timeline(signal, {
     tagHeight: 56,
-    legend: [["anomaly", "anomalous"], ["grid", "benign"], ["outer", "outer: not judged"]],
+    legend: [
+      ["anomaly", "anomalous"],
+      ["grid", "benign"],
+      ["outer", "outer: not judged"],
+    ],
   });
-  const [heading, list, readout] = [span(""), box("scroll", hint("Comparing…")), box("card readout")];
+  const [heading, list, readout] = [
+    span(""),
+    box("scroll", hint("Comparing…")),
+    box("card readout"),
+  ];
   let ranking, curves, chosen, plotted;
 
   const rank = latest(async ({ keepChoice = false } = {}) => {
@@ -38,10 +74,9 @@ export async function show(root, signal) {
     const { choice } = look();
     const kept = keepChoice && ranking.runs.find(({ id }) => id === choice?.run);
     const best = ranking.runs[0];
-    chosen = kept
-      ? { run: kept, point: await call("point", { ...choice, credit: criteria.credit }) }
-      : best && { run: best, point: best.best };
-    await draw();
+    const point = kept && (await call("point", { ...choice, credit: criteria.credit }));
+    if (!signal.aborted)
+      choose(kept ? { run: kept, point } : best && { run: best, point: best.best });
   });
 
   const draw = latest(async () => {
@@ -54,7 +89,6 @@ export async function show(root, signal) {
     });
     curves = await Promise.all(leaders.map(curveOf));
     if (signal.aborted) return;
-    if (chosen) look().choice = { run: chosen.run.id, threshold: chosen.point.threshold };
     plot.show(curves, criteria, chosen);
     drawRanking();
     focus(chosen);
@@ -62,6 +96,7 @@ export async function show(root, signal) {
 
   function choose(found) {
     chosen = found;
+    if (found) look().choice = { run: found.run.id, threshold: found.point.threshold };
     draw();
   }
 
@@ -69,14 +104,19 @@ export async function show(root, signal) {
 
   /** Show a run at a threshold: the one under the pointer, or else the chosen one. */
   function focus(found) {
-    const scores = found ? [{ run: found.run.id, label: runLabel(found.run), colour: colourOf(found.run) }] : [];
+    const scores = found
+      ? [{ run: found.run.id, label: runLabel(found.run), colour: colourOf(found.run) }]
+      : [];
     if (JSON.stringify(scores) !== plotted) timeline.show(scores);
     plotted = JSON.stringify(scores);
     if (!found) return fill(readout, hint("No run reaches these minimums at any threshold."));
     const { run, point } = found;
     timeline.setThreshold(point.threshold);
     const retype = async (threshold) =>
-      choose({ run, point: await call("point", { run: run.id, threshold, credit: criteria.credit }) });
+      choose({
+        run,
+        point: await call("point", { run: run.id, threshold, credit: criteria.credit }),
+      });
     fill(
       readout,
       figures(
@@ -96,7 +136,11 @@ export async function show(root, signal) {
 
   function drawRanking() {
     const { runs, short, dominated } = ranking;
-    const tuned = (text, key) => [text, ({ best }) => share(best[key]), key === criteria.sort ? "number strong" : "number"];
+    const tuned = (text, key) => [
+      text,
+      ({ best }) => share(best[key]),
+      key === criteria.sort ? "number strong" : "number",
+    ];
     const columns = [
       ["", (run) => colourOf(run) && swatch(colourOf(run))],
       ["Run", runName],
@@ -109,8 +153,15 @@ export async function show(root, signal) {
       tuned("F1", "f1"),
     ];
     const row = (run) => clickable(() => choose({ run, point: run.best }), run === chosen?.run);
-    const hidden = [short && `${count(short)} short of the minimums`, dominated && `${count(dominated)} dominated`];
-    fill(heading, count(runs.length, "run"), hidden.filter(Boolean).map((text) => span("badge", text)));
+    const hidden = [
+      short && `${count(short)} short of the minimums`,
+      dominated && `${count(dominated)} dominated`,
+    ];
+    fill(
+      heading,
+      count(runs.length, "run"),
+      hidden.filter(Boolean).map((text) => span("badge", text)),
+    );
     fill(
       list,
       table(columns, runs.slice(0, MOST_LISTED), row),
@@ -127,7 +178,12 @@ export async function show(root, signal) {
     filters(criteria, rank),
     box(
       "compare",
-      card("Precision and recall", null, plot.element, hint("Hover over a point to see its threshold; click to choose it.")),
+      card(
+        "Precision and recall",
+        null,
+        plot.element,
+        hint("Hover over a point to see its threshold; click to choose it."),
+      ),
       box("stack", readout, timeline.element),
     ),
     card(heading, null, list, explanation),
@@ -159,6 +215,11 @@ function filters(criteria, onChange) {
     minimum("recall"),
     field("Sort by", select(null, orders, criteria.sort, set("sort"))),
     tick("Hide dominated curves", criteria.hide_dominated, set("hide_dominated")),
-    tick("One hit credits the whole anomaly", criteria.credit, set("credit"), span("badge warn", "flatters")),
+    tick(
+      "One hit credits the whole anomaly",
+      criteria.credit,
+      set("credit"),
+      span("badge warn", "flatters"),
+    ),
   );
 }

@@ -1,14 +1,27 @@
 // Label: mark anomalies, and the range in which everything else counts as normal.
 
 import { call, downloadAddress, upload } from "../parts/api.js";
-import { box, button, card, field, fileButton, fill, h, hint, removeButton } from "../parts/dom.js";
-import { span, table, toast } from "../parts/dom.js";
+import {
+  box,
+  button,
+  card,
+  field,
+  fileButton,
+  fill,
+  h,
+  hint,
+  removeButton,
+  span,
+  table,
+  toast,
+} from "../parts/dom.js";
 import { count, duration, time } from "../parts/format.js";
 import { world } from "../parts/state.js";
 import { labelBands, Timeline, timeInput } from "../parts/timeline.js";
 
 export const title = "Label";
-export const purpose = "Mark the anomalies that you know of, so that runs can be judged against them.";
+export const purpose =
+  "Mark the anomalies that you know of, so that runs can be judged against them.";
 
 export function show(root, signal) {
   const { recording } = world;
@@ -20,7 +33,10 @@ export function show(root, signal) {
       { name: "Mark an anomaly", kind: "anomaly", first: true, instants: true, act: add },
       { name: "Set the range", kind: "outer", act: (dragged) => save(() => dragged) },
     ],
-    legend: [["anomaly", "anomaly"], ["outer", "outside the evaluation range"]],
+    legend: [
+      ["anomaly", "anomaly"],
+      ["outer", "outside the evaluation range"],
+    ],
     tagHeight: 140,
   });
 
@@ -49,7 +65,9 @@ export function show(root, signal) {
   /** Put `replacements`, if any, in the place of one anomaly. */
   function replace(old, ...replacements) {
     const isOld = (one) => JSON.stringify(one) === JSON.stringify(old);
-    save(({ anomalies }) => ({ anomalies: anomalies.flatMap((one) => (isOld(one) ? replacements : [one])) }));
+    save(({ anomalies }) => ({
+      anomalies: anomalies.flatMap((one) => (isOld(one) ? replacements : [one])),
+    }));
   }
 
   function draw() {
@@ -62,7 +80,13 @@ export function show(root, signal) {
         placeholder: "optional, as A|B",
         value: one.tags.join("|"),
         onchange: ({ target }) =>
-          replace(one, { ...one, tags: target.value.split("|").map((tag) => tag.trim()).filter(Boolean) }),
+          replace(one, {
+            ...one,
+            tags: target.value
+              .split("|")
+              .map((tag) => tag.trim())
+              .filter(Boolean),
+          }),
       });
     const outside = (one) => one.end < labels.start || one.start > labels.end;
     const columns = [
@@ -70,7 +94,12 @@ export function show(root, signal) {
       ["Start", edge("start")],
       ["End", edge("end")],
       ["Lasts", ({ start, end }) => (end > start ? duration(end - start) : "an instant"), "number"],
-      ["Attacked tags", (one) => span("row", tagsInput(one), outside(one) && span("badge warn", "outside the range")), "wide"],
+      [
+        "Attacked tags",
+        (one) =>
+          span("row", tagsInput(one), outside(one) && span("badge warn", "outside the range")),
+        "wide",
+      ],
       ["", (one) => button("Show", () => timeline.reveal(one, one.tags))],
       ["", (one) => removeButton(`Remove the anomaly at ${time(one.start)}`, () => replace(one))],
     ];
@@ -78,7 +107,10 @@ export function show(root, signal) {
     fill(heading, count(labels.anomalies.length, "anomaly", "anomalies"));
     fill(list, labels.anomalies.length ? table(columns, labels.anomalies) : none);
     const rangeEdge = (text, key) =>
-      field(text, timeInput(`Range ${key}`, labels[key], (seconds) => save(() => ({ [key]: seconds }))));
+      field(
+        text,
+        timeInput(`Range ${key}`, labels[key], (seconds) => save(() => ({ [key]: seconds }))),
+      );
     fill(range, rangeEdge("From", "start"), rangeEdge("To", "end"));
     undo.disabled = !history.length;
     timeline.setBands(labelBands(recording));
@@ -92,9 +124,17 @@ export function show(root, signal) {
     fileButton("Import", ([file]) => change(() => upload("labels", file, query))),
     h("a", { className: "button", href: downloadAddress("labels", query), download }, "Export"),
   ];
-  const whole = button("Whole recording", () => save(() => ({ start: recording.start, end: recording.end })));
-  const meaning = hint("Inside it, whatever is not marked counts as normal. Scores outside it are not judged.");
-  fill(root, timeline.element, box("columns", card(heading, tools, list), card("Evaluation range", whole, range, meaning)));
+  const whole = button("Whole recording", () =>
+    save(() => ({ start: recording.start, end: recording.end })),
+  );
+  const meaning = hint(
+    "Inside it, whatever is not marked counts as normal. Scores outside it are not judged.",
+  );
+  fill(
+    root,
+    timeline.element,
+    box("columns", card(heading, tools, list), card("Evaluation range", whole, range, meaning)),
+  );
   timeline.show();
   draw();
 }

@@ -1,14 +1,32 @@
 // Live: every monitor on the broker, its health, its alarms and its score.
 
 import { call, latest } from "../parts/api.js";
-import { box, card, clickable, empty, facts, figures, fill, h, hint, span, table } from "../parts/dom.js";
+import {
+  box,
+  card,
+  clickable,
+  empty,
+  facts,
+  figures,
+  fill,
+  h,
+  hint,
+  span,
+  table,
+} from "../parts/dom.js";
 import { count, duration, number, time } from "../parts/format.js";
 import { sparkline, Trace } from "../parts/trace.js";
 
 export const title = "Live";
 
 export async function show(root, signal) {
-  const [banner, tiles, standing, recent, health] = ["card filters", "tiles", "scroll", "scroll", "scroll health"].map((name) => box(name));
+  const [banner, tiles, standing, recent, health] = [
+    "card filters",
+    "tiles",
+    "scroll",
+    "scroll",
+    "scroll health",
+  ].map((name) => box(name));
   const traceHeading = span("");
   const trace = new Trace(signal);
   const page = [
@@ -26,19 +44,29 @@ export async function show(root, signal) {
     const asked = shown;
     const live = await call("live", { monitor: asked }).catch(() => null);
     if (!live || signal.aborted) return;
-    const monitors = live.monitors.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
+    const monitors = live.monitors.sort((a, b) =>
+      a.name.localeCompare(b.name, "en", { numeric: true }),
+    );
     if (!monitors.length) return update(root, nobody(live));
     if (!banner.isConnected) update(root, page);
-    const chosen = monitors.find(({ name }) => name === picked) ?? monitors.find(inAlarm) ?? monitors[0];
+    const chosen =
+      monitors.find(({ name }) => name === picked) ?? monitors.find(inAlarm) ?? monitors[0];
     shown = chosen.name;
     if (shown !== asked) return void poll();
 
-    const alarms = monitors.flatMap(({ name, standing }) => standing.map((alarm) => ({ ...alarm, monitor: name })));
+    const alarms = monitors.flatMap(({ name, standing }) =>
+      standing.map((alarm) => ({ ...alarm, monitor: name })),
+    );
     update(banner, overview(live, alarms));
     drawTiles(monitors);
     update(standing, alarms.length ? alarmTable(alarms, "Since", "since") : hint("None."));
     update(traceHeading, `Score of ${shown}`);
-    update(recent, live.events.length ? alarmTable(live.events, "Time", "time") : hint("None since the workbench started."));
+    update(
+      recent,
+      live.events.length
+        ? alarmTable(live.events, "Time", "time")
+        : hint("None since the workbench started."),
+    );
     update(health, healthFacts(chosen, live));
     trace.show(live.chosen.trace);
   });
@@ -52,7 +80,8 @@ export async function show(root, signal) {
   function drawTiles(monitors) {
     const elements = monitors.map((monitor) => {
       const { name } = monitor;
-      if (!tileOf.has(name)) tileOf.set(name, h("button", { title: name, onclick: () => pick(name) }));
+      if (!tileOf.has(name))
+        tileOf.set(name, h("button", { title: name, onclick: () => pick(name) }));
       const tile = Object.assign(tileOf.get(name), { ariaPressed: name === shown });
       const [kind, state] = condition(monitor);
       tile.className = `tile ${kind}`;
@@ -60,7 +89,8 @@ export async function show(root, signal) {
       return tile;
     });
     tiles.classList.toggle("many", monitors.length > 18);
-    const same = elements.length === tiles.children.length && elements.every((tile) => tile.isConnected);
+    const same =
+      elements.length === tiles.children.length && elements.every((tile) => tile.isConnected);
     if (!same) fill(tiles, elements);
   }
 
@@ -69,7 +99,10 @@ export async function show(root, signal) {
       [
         [`${heading} (UTC)`, (alarm) => time(alarm[key])],
         ["Monitor", ({ monitor }) => monitor, "name"],
-        key === "time" && ["Event", ({ action, event }) => span(`badge ${event === "raised" ? "bad" : ""}`, action || event)],
+        key === "time" && [
+          "Event",
+          ({ action, event }) => span(`badge ${event === "raised" ? "bad" : ""}`, action || event),
+        ],
         ["Alarm", (alarm) => span("chips", alarmBadges(alarm))],
         ["Message", ({ message }) => message, "wide"],
         ["Suspects", ({ suspects }) => span("chips", suspects.map(suspectChip)), "wide"],
@@ -93,9 +126,14 @@ function update(element, ...children) {
 function nobody({ broker, problem }) {
   if (!broker) {
     const how = h("pre", {}, "tagwatch workbench --broker mqtt://127.0.0.1:1883");
-    return empty("No broker", "Name the broker that your monitors publish to, and they appear here.", how);
+    return empty(
+      "No broker",
+      "Name the broker that your monitors publish to, and they appear here.",
+      how,
+    );
   }
-  if (problem) return empty(`Waiting for ${broker}`, `Not connected: ${problem}. The workbench keeps trying.`);
+  if (problem)
+    return empty(`Waiting for ${broker}`, `Not connected: ${problem}. The workbench keeps trying.`);
   return empty("No monitor has spoken yet", `Listening on ${broker}.`);
 }
 
@@ -110,7 +148,10 @@ function overview({ monitors, broker, problem, ignored }, alarms) {
       ["Events missed", total("missed")],
     ),
     ignored > 0 && span("badge warn", `${count(ignored, "message")} not understood`),
-    span(`badge ${problem ? "bad" : "good"}`, problem ? `${broker}: ${problem}; this page is stale` : broker),
+    span(
+      `badge ${problem ? "bad" : "good"}`,
+      problem ? `${broker}: ${problem}; this page is stale` : broker,
+    ),
   ];
 }
 
@@ -131,7 +172,12 @@ const alarmBadges = ({ kind, severity, acknowledged, shelved }) => [
 ];
 
 const suspectChip = ({ tag, value, expected }) =>
-  span("chip", h("b", {}, tag), value != null && ` ${number(value)}`, expected != null && span("muted", ` expected ${number(expected)}`));
+  span(
+    "chip",
+    h("b", {}, tag),
+    value != null && ` ${number(value)}`,
+    expected != null && span("muted", ` expected ${number(expected)}`),
+  );
 
 function healthFacts({ name, state, mode, heard }, { now, chosen }) {
   const ago = now - heard < 2 ? "just now" : `${duration(Math.round(now - heard))} ago`;

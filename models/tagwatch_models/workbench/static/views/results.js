@@ -1,19 +1,42 @@
 // Results: the archive of runs, and their scores overlaid under the tags.
 
 import { call, latest } from "../parts/api.js";
-import { box, button, card, checkbox, clickable, empty, facts, fill, h, hint } from "../parts/dom.js";
-import { SERIES_COLOURS, seriesColour, span, swatch, table } from "../parts/dom.js";
+import {
+  box,
+  button,
+  card,
+  checkbox,
+  clickable,
+  empty,
+  facts,
+  fill,
+  h,
+  hint,
+  SERIES_COLOURS,
+  seriesColour,
+  span,
+  swatch,
+  table,
+} from "../parts/dom.js";
 import { count, interval, percent, time } from "../parts/format.js";
 import { MOST_LISTED, noRuns, runLabel, runName, settingChips } from "../parts/runs.js";
 import { events, look, toggled, world } from "../parts/state.js";
 import { labelBands, Timeline } from "../parts/timeline.js";
 
 export const title = "Results";
-export const purpose = "Every run is kept with its arguments, and its score can be laid over others under the tags.";
+export const purpose =
+  "Every run is kept with its arguments, and its score can be laid over others under the tags.";
 
 export async function show(root, signal) {
-  const timeline = new Timeline(signal, { tagHeight: 90, legend: [["anomaly", "labelled anomaly"]] });
-  const filter = h("input", { type: "search", placeholder: "Filter, such as window=40", ariaLabel: "Filter runs" });
+  const timeline = new Timeline(signal, {
+    tagHeight: 90,
+    legend: [["anomaly", "labelled anomaly"]],
+  });
+  const filter = h("input", {
+    type: "search",
+    placeholder: "Filter, such as window=40",
+    ariaLabel: "Filter runs",
+  });
   const [heading, list, details] = [span(""), box("scroll"), box("details")];
   const removeAll = button("Delete listed", () => remove(matching()));
   let archive = { runs: [], pairs: {} };
@@ -26,7 +49,10 @@ export async function show(root, signal) {
     if (signal.aborted) return;
     if (!archive.runs.length) {
       drawn = null;
-      fill(root, waiting ? empty("Running…", "Results appear here as they finish.") : noRuns(purpose));
+      fill(
+        root,
+        waiting ? empty("Running…", "Results appear here as they finish.") : noRuns(purpose),
+      );
       return;
     }
     if (!timeline.element.isConnected) {
@@ -38,7 +64,9 @@ export async function show(root, signal) {
 
   function matching() {
     const words = filter.value.toLowerCase().split(/\s+/);
-    return archive.runs.filter((run) => words.every((word) => runLabel(run).toLowerCase().includes(word)));
+    return archive.runs.filter((run) =>
+      words.every((word) => runLabel(run).toLowerCase().includes(word)),
+    );
   }
 
   async function remove(runs) {
@@ -65,7 +93,11 @@ export async function show(root, signal) {
     const columns = [
       ["Plot", mark],
       ["Run", runName],
-      ["Parameters", (run) => [settingChips(run), run.problem && span("badge bad", "failed")], "wide"],
+      [
+        "Parameters",
+        (run) => [settingChips(run), run.problem && span("badge bad", "failed")],
+        "wide",
+      ],
       ["Pair", (run) => run.pair, "number"],
       ["Alarms", (run) => run.episodes, "number"],
       ["Time in alarm", (run) => percent(run.time_in_alarm), "number"],
@@ -81,13 +113,23 @@ export async function show(root, signal) {
     fill(
       list,
       table(columns, runs.slice(0, MOST_LISTED), (run) => clickable(inspect(run), run === current)),
-      runs.length > MOST_LISTED && hint(`${count(runs.length - MOST_LISTED)} more; filter to see them.`),
+      runs.length > MOST_LISTED &&
+        hint(`${count(runs.length - MOST_LISTED)} more; filter to see them.`),
     );
-    fill(details, current && describe(current, archive.pairs[current.pair], () => remove([current])));
+    fill(
+      details,
+      current && describe(current, archive.pairs[current.pair], () => remove([current])),
+    );
     const key = overlaid.map(({ id }) => id).join();
     if (key === drawn) return;
     drawn = key;
-    timeline.show(overlaid.map((run, index) => ({ run: run.id, label: runLabel(run), colour: seriesColour(index) })));
+    timeline.show(
+      overlaid.map((run, index) => ({
+        run: run.id,
+        label: runLabel(run),
+        colour: seriesColour(index),
+      })),
+    );
   }
 
   filter.oninput = draw;
