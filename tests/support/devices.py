@@ -1,22 +1,25 @@
-"""A Modbus device that can be told to misbehave, and a sampler on a thread to poll it."""
+"""Devices and links that can be told to misbehave, and a sampler on a thread to poll them."""
 
 import asyncio
 import socket
 import socketserver
 import struct
+import subprocess
 import threading
 import time
 import tomllib
 from collections import namedtuple
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tagwatch.config.table import Table
 from tagwatch.sources import parse_sources
 from tagwatch.sources.sampler import Sampler
-from tests.support.programs import wait_until
+from tests.support.programs import need_program, wait_until
+from tests.support.site import Cable
 
 COIL, DISCRETE, HOLDING, INPUT = 1, 2, 3, 4
+CREATE_SESSION, CLOSE_SESSION = 461, 473
 Asked = namedtuple("Asked", "unit function address count time connection")
 
 
@@ -43,6 +46,19 @@ def read_once(text, folder=Path()):
             await reader.close()
 
     return asyncio.run(read())
+
+
+@contextmanager
+def serial_line(path, other_end):
+    """A serial port at `path` that leads to a socat address."""
+    with subprocess.Popen(
+        [need_program("socat"), other_end, f"pty,raw,echo=0,link={path}"]
+    ) as line:
+        try:
+            wait_until(path.exists, "the serial port")
+            yield
+        finally:
+            line.terminate()
 
 
 def crc(frame):
@@ -119,6 +135,40 @@ class Device(socketserver.ThreadingTCPServer):
         else:
             data = struct.pack(f">{asked.count}H", *values)
         return bytes([asked.function, len(data)]) + data
+
+
+class Tap(Cable):
+    """A way to an OPC UA server that keeps what clients send, and stalls while not `flowing`."""
+
+    def __init__(self, port):
+        super().__init__(port)
+        self.url = f"opc.tcp://127.0.0.1:{self.port}"
+        self.sent = []
+        self.flowing = threading.Event()
+        self.flowing.set()
+
+    def _carry(self, source, sink, broken):
+        kept = bytearray()
+        if source in self._peers:
+            self.sent.append(kept)
+        with suppress(OSError):
+            while data := source.recv(65536):
+                kept += data
+                self.flowing.wait()
+                sink.sendall(data)
+        with suppress(OSError):
+            sink.shutdown(socket.SHUT_RDWR)
+
+    def services(self):
+        """The id of each OPC UA request that was not encrypted."""
+        found = []
+        for stream in map(bytes, self.sent):
+            while stream:
+                if stream.startswith(b"MSG"):
+                    assert stream[24:26] == b"\1\0", "a four-byte node id"
+                    found.append(int.from_bytes(stream[26:28], "little"))
+                stream = stream[int.from_bytes(stream[4:8], "little") :]
+        return found
 
 
 class Polling:

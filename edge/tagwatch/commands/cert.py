@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     _refuse_existing(key_file)
     identity = certificates.make_identity(uri, args.days)
     with replacing(cert_file) as cert_draft, replacing(key_file) as key_draft:
-        cert_draft.write_bytes(certificates.encode(identity.certificate, cert_file))
+        cert_draft.write_bytes(certificates.encode(identity.certificate, cert_file.suffix))
         key_draft.touch(0o600)
         key_draft.write_bytes(certificates.encode_key(identity.key))
     print(f"Made a certificate for {uri}, SHA-1 {certificates.fingerprint(identity.certificate)}.")
@@ -65,7 +65,7 @@ def _fetch(url: str, path: Path) -> int:
         print(printable(f"tagwatch: {url} {error}"), file=sys.stderr)
         return 1
     with replacing(path) as draft:
-        draft.write_bytes(certificates.encode(certificate, path))
+        draft.write_bytes(certificates.encode(certificate, path.suffix))
     print(printable(f"Saved the certificate of {certificate.subject.rfc4514_string()}."))
     print(f"Check that the server's own tool shows SHA-1 {certificates.fingerprint(certificate)},")
     print(f'then add this line to the [[source]]:\n\nserver_cert_file = "{path}"')

@@ -1,9 +1,7 @@
 """What real devices do, and the right response to each."""
 
 import asyncio
-import subprocess
 import time
-from contextlib import contextmanager
 from itertools import count, pairwise
 
 import pytest
@@ -21,10 +19,11 @@ from tests.support.devices import (
     Device,
     Polling,
     read_once,
+    serial_line,
     source_text,
     sources_from,
 )
-from tests.support.programs import free_port, need_program, wait_until
+from tests.support.programs import free_port, wait_until
 
 MEMORY = {address: 100 + address for address in range(20)}
 PATIENT, HASTY = 'timeout = "30s"\n', 'timeout = "100ms"\n'
@@ -258,25 +257,13 @@ def test_nothing_listening():
         read_once(source_text(f"modbus://127.0.0.1:{free_port()}", [0], PATIENT))
 
 
-@contextmanager
-def adapter(path, device):
-    """A serial port at `path` that leads to `device`."""
-    ends = f"pty,raw,echo=0,link={path}", f"tcp:127.0.0.1:{device.port}"
-    with subprocess.Popen([need_program("socat"), *ends]) as socat:
-        try:
-            wait_until(path.exists, "the port")
-            yield
-        finally:
-            socat.terminate()
-
-
 def test_a_usb_adapter_that_is_replugged(tmp_path):
     port = tmp_path / "ttyUSB0"
     text = source_text(f"modbus+serial://{port}", [0, 5], HASTY + "baud = 115200")
     with Device(MEMORY, rtu=True) as device, Polling(text, period=0.05) as polling:
         assert "no such file" in polling.wait_for_loss()
         for _ in range(2):
-            with adapter(port, device):
+            with serial_line(port, f"tcp:127.0.0.1:{device.port}"):
                 polling.wait_for([100, 105], 2)
                 with pytest.raises(LinkError, match="in use by another program"):
                     read_once(text)

@@ -126,9 +126,9 @@ def make_identity(uri: str, days: int) -> Identity:
     return Identity(builder.sign(key, hashes.SHA256()), key)
 
 
-def encode(certificate: x509.Certificate, path: Path) -> bytes:
-    """As PEM if the file's name asks for it, else as DER, which servers prefer."""
-    pem = path.suffix.lower() == ".pem"
+def encode(certificate: x509.Certificate, suffix: str = ".der") -> bytes:
+    """As PEM if a file's suffix asks for it, else as DER, which servers prefer."""
+    pem = suffix.lower() == ".pem"
     return certificate.public_bytes(
         serialization.Encoding.PEM if pem else serialization.Encoding.DER
     )

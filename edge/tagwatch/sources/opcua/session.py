@@ -17,6 +17,7 @@ from cryptography import x509
 from tagwatch.durations import format_duration
 from tagwatch.errors import listing
 from tagwatch.sources.base import LinkError, reason
+from tagwatch.sources.opcua.certificates import encode, first_in_chain
 from tagwatch.sources.opcua.security import MODES, POLICIES, Credentials
 
 _SESSION_SECONDS = 30
@@ -136,6 +137,14 @@ class _Client(Client):
             )
             self.uaclient.set_security(self.security_policy)
 
+    async def open_secure_channel(self, renew: bool = False) -> None:
+        try:
+            await super().open_secure_channel(renew)
+        except ConnectionError:
+            if self.security_policy.host_certificate and not renew:
+                raise LinkError(f"hung up on seeing the certificate; {_TRUST_US}") from None
+            raise
+
     async def create_session(self) -> ua.CreateSessionResult:
         """Check the server before the log-in that follows."""
         try:
@@ -145,8 +154,13 @@ class _Client(Client):
                 self._endpoint(await self.get_endpoints())
             raise
         try:
-            self._verify(session.ServerCertificate)
-            self._check_login(self._endpoint(session.ServerEndpoints))
+            endpoint = self._endpoint(session.ServerEndpoints)
+            # With no security, some servers show their certificate only in the endpoint.
+            offered = session.ServerCertificate or endpoint.ServerCertificate
+            self._verify(offered)
+            self._check_login(endpoint)
+            if offered:  # a password is encrypted for this certificate
+                self.security_policy.peer_certificate = encode(first_in_chain(offered))
         except LinkError:
             with suppress(Exception):
                 await self.uaclient.close_session(True)

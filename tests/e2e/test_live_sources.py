@@ -1,0 +1,47 @@
+"""The daemon on each kind of source, and through the loss of one."""
+
+import pytest
+
+from tagwatch.modelfile import save_model
+from tests.support.broker import Listener, Mosquitto
+from tests.support.devices import serial_line
+from tests.support.live import Running, assert_live_equals_offline, water_model
+from tests.support.simulator import Simulator
+
+ANY_PORT = "127.0.0.1:0"
+ROWS = 600
+
+
+@pytest.mark.parametrize(
+    "serving",
+    [("--opcua", ANY_PORT), ("--modbus", ANY_PORT, "--rtu", ANY_PORT, "--opcua", ANY_PORT)],
+    ids=["opcua", "three kinds at once"],
+)
+def test_live_equals_offline(tmp_path, serving):
+    assert_live_equals_offline(tmp_path, *serving, rows=ROWS)
+
+
+def test_live_equals_offline_over_a_serial_line(tmp_path):
+    near, far = tmp_path / "near", tmp_path / "far"
+    with serial_line(near, f"pty,raw,echo=0,link={far}"):
+        assert_live_equals_offline(
+            tmp_path, "--serial", far, "--serial-peer", near, "--baud", 115200, rows=ROWS
+        )
+
+
+def test_losing_a_source_is_one_link_alarm_and_no_process_alarm(tmp_path):
+    save_model(water_model(), tmp_path / "plant.model")
+    plant = "--rows", 1500, "--no-attacks", "--rate", 200, "--plcs", 3, "--pace", "poller"
+    fault = "--fault", "disconnect,plc=2,start=400,rows=600"
+    with (
+        Mosquitto(tmp_path) as broker,
+        Listener(broker) as heard,
+        Simulator(tmp_path, *plant, *fault, "--broker", broker.url) as sim,
+    ):
+        with Running(sim.config) as daemon:
+            sim.wait_for_end()
+            heard.wait_for("alarms", lambda event: event["event"] == "cleared")
+            daemon.stop()
+        heard.wait_for("status", lambda status: status["state"] == "offline")
+    events = [(event["kind"], event["event"]) for event in heard.events()]
+    assert events == [("link", "raised"), ("link", "cleared")]

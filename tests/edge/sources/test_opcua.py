@@ -1,0 +1,228 @@
+"""What real OPC UA servers do, and the right response to each."""
+
+import csv
+import logging
+from datetime import UTC, datetime
+
+import pytest
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from asyncua.server.internal_session import InternalSession
+from asyncua.sync import Server
+
+from tagwatch.sources.base import LinkError
+from tagwatch.sources.opcua import reader
+from tagwatch.sources.opcua.certificates import encode, make_identity
+from tests.support.devices import (
+    CLOSE_SESSION,
+    CREATE_SESSION,
+    Polling,
+    Tap,
+    read_once,
+    source_text,
+)
+from tests.support.programs import free_port, tagwatch, wait_until
+
+PLANT = "urn:plant"
+PATIENT = 'timeout = "30s"\n'
+LONG_AGO = datetime(2001, 1, 1, tzinfo=UTC)
+LIMIT = ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
+
+
+def tags(*names, namespace=f"nsu={PLANT}"):
+    entries = (f'{{ name = "{name}", node = "{namespace};s={name}" }}' for name in names)
+    return f"[{', '.join(entries)}]"
+
+
+def add(server, name, value, namespace=2, parent=None):
+    parent = parent or server.nodes.objects
+    return parent.add_variable(ua.NodeId(name, namespace), ua.QualifiedName(name, namespace), value)
+
+
+@pytest.fixture(scope="module")
+def server():
+    """It gives itself a host name that does not resolve."""
+    server, port = Server(), free_port()
+    server.set_endpoint(f"opc.tcp://plc.invalid:{port}")
+    server.aio_obj.socket_address = "127.0.0.1", port
+    server.aio_obj.set_match_discovery_endpoint_url(False)
+    server.aio_obj.set_match_discovery_client_ip(False)
+    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+    server.certificate = encode(make_identity("urn:server", 9).certificate)
+    server.load_certificate(server.certificate)
+    server.register_namespace(PLANT)
+    server.register_namespace("urn:other")
+    for name, value in {"a": 1.5, "b": True, "c": 7, "list": [4.0, 5.0], "text": "Auto"}.items():
+        add(server, name, value)
+    add(server, "a", -1.0, namespace=3, parent=server.nodes.objects.add_folder(3, "Line 2"))
+    add(server, "mode", ua.Variant(ua.ServerState.Suspended, ua.VariantType.Int32))
+    add(server, "constant", 0.0).write_value(
+        ua.DataValue(ua.Variant(3.0), SourceTimestamp=LONG_AGO)
+    )
+    for quality in ("BadSensorFailure", "UncertainLastUsableValue", "GoodLocalOverride"):
+        status = ua.StatusCode(getattr(ua.StatusCodes, quality))
+        add(server, quality, 0.0).write_value(ua.DataValue(ua.Variant(9.0), status))
+    server.port, server.url = port, f"opc.tcp://127.0.0.1:{port}"
+    with server:
+        yield server
+
+
+@pytest.fixture
+def before_read(monkeypatch):
+    """Functions that the server awaits with the nodes of each client's request."""
+    hooks, read = [], InternalSession.read
+
+    async def hooked(session, params):
+        for hook in hooks * session.external:
+            await hook([each.NodeId.Identifier for each in params.NodesToRead])
+        return await read(session, params)
+
+    monkeypatch.setattr(InternalSession, "read", hooked)
+    return hooks
+
+
+def test_numbers_truths_enumerations_elements_and_a_value_that_never_changes(server):
+    listed = """[
+      { name = "by uri", node = "nsu=urn:plant;s=a", scale = 2, offset = 1 },
+      { name = "by index", node = "ns=3;s=a" },
+      { name = "truth", node = "ns=2;s=b" },
+      { name = "enumeration", node = "ns=2;s=mode" },
+      { name = "first", node = "ns=2;s=list", index = 0 },
+      { name = "second", node = "ns=2;s=list", index = 1 },
+      { name = "old", node = "ns=2;s=constant" },
+      { name = "sentinel", node = "ns=2;s=c", missing = 7 },
+    ]"""
+    reading = read_once(source_text(server.url, listed, PATIENT))
+    assert str(reading.values.tolist()) == "[4.0, -1.0, 1.0, 3.0, 4.0, 5.0, 3.0, nan]"
+    assert not reading.faults
+
+
+def test_only_good_quality_is_a_value(server):
+    names = "GoodLocalOverride", "BadSensorFailure", "UncertainLastUsableValue", "x", "text", "list"
+    reading = read_once(source_text(server.url, tags(*names), PATIENT))
+    assert str(reading.values.tolist()) == "[9.0, nan, nan, nan, nan, nan]"
+    assert list(reading.faults.values()) == [
+        *names[1:3],
+        "BadNodeIdUnknown",
+        "not a number",
+        "an array of 2; give an index from 0 within it",
+    ]
+
+
+@pytest.mark.parametrize("stated", [2, 0], ids=["stated", "kept quiet"])
+def test_a_limit_on_nodes_per_read(server, before_read, stated):
+    refused = []
+
+    async def at_most_two(nodes):
+        if len(nodes) > 2:
+            refused.append(nodes)
+            raise ServiceError(ua.StatusCodes.BadTooManyOperations)
+
+    before_read.append(at_most_two)
+    server.get_node(LIMIT).write_value(ua.Variant(stated, ua.VariantType.UInt32))
+    reading = read_once(source_text(server.url, tags("a", "b", "c", "mode", "constant"), PATIENT))
+    assert reading.values.tolist() == [1.5, 1, 7, 3, 3]
+    assert len(refused) == (0 if stated else 1)
+
+
+def test_a_row_that_changes_while_it_is_read_is_read_again(server, before_read):
+    counter = add(server, "count", ua.Variant(-2, ua.VariantType.Int16)).aio_obj
+    level = add(server, "level", 10.0).aio_obj
+
+    async def next_row(nodes):
+        if "level" in nodes:
+            await level.write_value(20.0)
+            await counter.write_value(ua.Variant(-1, ua.VariantType.Int16))
+
+    before_read.append(next_row)
+    sequence = 'sequence = { node = "ns=2;s=count" }'
+    reading = read_once(source_text(server.url, tags("level"), PATIENT + sequence))
+    assert (reading.counter, reading.counter_bits, *reading.values) == (65535, 16, 20)
+
+
+@pytest.mark.parametrize("node", ["ns=2;s=a", "ns=2;s=absent", "nsu=urn:absent;s=c"])
+def test_a_counter_that_is_none(server, node):
+    with pytest.raises(LinkError, match="does not give its sequence counter"):
+        read_once(source_text(server.url, tags("c"), f'{PATIENT}sequence = {{ node = "{node}" }}'))
+
+
+def test_nodes_and_namespaces_that_appear_late(server, monkeypatch):
+    monkeypatch.setattr(reader, "RETRY_TAGS", 0.05)
+    listed = tags("a", "late")[:-1] + ', { name = "later", node = "nsu=urn:late;s=later" }]'
+    with Polling(source_text(server.url, listed, PATIENT), period=0.1) as polling:
+        polling.wait_for([1.5, None, None])
+        add(server, "late", 2.0)
+        add(server, "later", 3.0, server.register_namespace("urn:late"))
+        polling.wait_for([1.5, 2, 3])
+    assert polling.health()["reconnects"] == 0
+
+
+@pytest.mark.parametrize("namespace", [f"nsu={PLANT}", "ns=2"])
+def test_a_restart_with_other_namespace_indexes_gives_no_other_variable(server, namespace):
+    """After it, the plant is what was index 3, whose "a" reads -1."""
+    array = server.get_node(ua.ObjectIds.Server_NamespaceArray)
+    uris = array.read_value()
+    with (
+        Tap(server.port) as tap,
+        Polling(source_text(tap.url, tags("a", namespace=namespace)), period=0.1) as polling,
+    ):
+        polling.wait_for([1.5])
+        tap.stop()
+        polling.wait_for_loss()
+        before = len(polling.samples)
+        array.write_value([*uris[:2], uris[3], uris[2], *uris[4:]])
+        try:
+            tap.start()
+            polling.wait_for([-1], 2)
+        finally:
+            array.write_value(uris)
+    assert [1.5] not in polling.rows[before:]
+
+
+def test_a_stall_is_survived_and_leaves_no_session_behind(server):
+    with Tap(server.port) as tap:
+        with Polling(source_text(tap.url, tags("a"), 'timeout = "500ms"'), period=0.1) as polling:
+            polling.wait_for([1.5])
+            tap.flowing.clear()
+            connections = len(tap.sent)
+            wait_until(lambda: len(tap.sent) > connections, "the session to be given up")
+            tap.flowing.set()
+            polling.wait_for([1.5], 2)
+        wait_until(lambda: tap.services().count(CLOSE_SESSION) >= 2, "both sessions to be closed")
+    assert "did not answer within 500ms" in str(polling.problems())
+
+
+def test_a_password_goes_in_clear_only_when_the_config_says_so(server, caplog, monkeypatch):
+    monkeypatch.setenv("PLC_PASSWORD", "hunter2")
+    caplog.set_level(logging.DEBUG)
+    login = f'{PATIENT}username = "op"\npassword_env = "PLC_PASSWORD"\n'
+    with Tap(server.port) as tap:
+        reading = read_once(
+            source_text(tap.url, tags("a"), login + "allow_cleartext_password = true")
+        )
+    assert reading.values.tolist() == [1.5]
+    assert b"hunter2" in tap.sent[0]
+    assert "hunter2" not in caplog.text
+
+
+def test_a_known_server_that_asks_for_the_password_in_clear_does_not_get_it(server, tmp_path):
+    (tmp_path / "server.der").write_bytes(server.certificate)
+    (tmp_path / "password").write_text("hunter2\n")
+    login = f'{PATIENT}username = "op"\npassword_file = "password"\nserver_cert_file = "server.der"'
+    with Tap(server.port) as tap, pytest.raises(LinkError, match="in clear, so it was not sent"):
+        read_once(source_text(tap.url, tags("a"), login), tmp_path)
+    assert b"hunter2" not in b"".join(tap.sent)
+    assert tap.services() == [CREATE_SESSION, CLOSE_SESSION]
+
+
+def test_browsing_writes_a_tag_list_that_reads(server, tmp_path):
+    add(server, "=cmd|x", 6.0)
+    done = tagwatch("probe", server.url, "-o", "tags.csv", "--set", "timeout=30s", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    with (tmp_path / "tags.csv").open() as file:
+        rows = {row["name"]: row for row in csv.DictReader(file)}
+    assert rows["Line 2.a"]["node"] == "nsu=urn:other;s=a"
+    assert "text" not in rows
+    values = read_once(source_text(server.url, '"tags.csv"', PATIENT), tmp_path).values
+    read = dict(zip(rows, values, strict=True))
+    assert [read[name] for name in ("a", "Line 2.a", "list[1]", "'=cmd|x")] == [1.5, -1, 5, 6]
