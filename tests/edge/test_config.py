@@ -50,6 +50,14 @@ def test_it_reads_the_same_however_it_was_saved(config, saved):
     assert (expected.name, expected.model) == ("süd-3", config.with_name("plant.model"))
 
 
+def test_a_guess_at_the_code_page_is_not_silent(config, caplog):
+    load_config(config)
+    assert not caplog.text
+    config.write_text(GOOD, "cp1252")
+    load_config(config)
+    assert "is not UTF-8" in caplog.text
+
+
 def test_a_config_for_probing_needs_only_its_sources(config):
     config.write_text(GOOD[GOOD.index("[[source]]") :])
     loaded = load_config(config)

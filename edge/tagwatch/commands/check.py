@@ -36,7 +36,7 @@ def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
     config, mqtt, model = setup.config, setup.mqtt, setup.model
     for source in config.sources:
         counter = ", by its sequence counter" if source.sequenced else ""
-        yield "source", f"{source.name}: {len(source.tag_names)} tags from {source.url}{counter}"
+        yield "source", f"{source.name}: {listing(source.tag_names)} from {source.url}{counter}"
     yield "poll", f"every {format_duration(config.period)}"
     if model:
         learned = f"{len(model.tags)} tags every {format_duration(model.period)}"
