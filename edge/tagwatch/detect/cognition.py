@@ -23,7 +23,7 @@ class Cognition(Stateful):
         users = np.broadcast_to(np.arange(tags), neighbours.shape)
         edges = np.array([users, neighbours])[:, neighbours != users]
         self._tag, self._neighbour = np.hstack([edges, edges[::-1]])
-        self._threshold, self._patience = threshold, patience
+        self._threshold, self._patience, self._most = threshold, patience, most
         self._accused = np.zeros(tags, bool)
         self._alone_for = np.zeros(tags, np.int64)
         self._excuses = np.full(tags, most)
@@ -41,3 +41,6 @@ class Cognition(Stateful):
         self._alone_for[biased] = 0
         self._excuses -= biased
         return float(counted.max()), biased if biased.any() else None
+
+    def pardon(self, tags: Flags) -> None:
+        self._excuses[tags] = self._most

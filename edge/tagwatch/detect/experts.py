@@ -70,7 +70,7 @@ class Experts(Stateful):
         self._neighbours = learned["neighbours"]
         count, tags = self._neighbours.shape
         self._linked = self._neighbours != np.arange(tags)
-        rows = Layout.of(count, len(learned["temporal_reservoir"]))
+        self._rows = rows = Layout.of(count, len(learned["temporal_reservoir"]))
         self.regressors = table = np.zeros((rows.constant.stop, tags))
         table[rows.constant] = 1.0
         self._lags = table[: rows.inputs.start].reshape(3, ORDER, tags)
@@ -108,6 +108,13 @@ class Experts(Stateful):
         """The tags whose temporal models rest on real values now, and those whose six all do."""
         own = self._doubt == 0
         return own, own & own[self._neighbours].all(axis=0)
+
+    def sway(self, jitter: Floats) -> Floats:
+        """About how far each tag's error moves when every tag jitters so far, going by ARX."""
+        weights = self._learned["readout"][Expert.ARX]
+        own = jitter**2 * (1 + (weights[self._rows.past] ** 2).sum(axis=0))
+        inputs = weights[self._rows.inputs] * np.tile(jitter[self._neighbours], (2, 1))
+        return np.asarray(np.sqrt(own + (inputs**2).sum(axis=0)))
 
     def skip(self) -> None:
         self._doubt[:] = WARM_UP

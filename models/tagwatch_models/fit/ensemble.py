@@ -7,6 +7,7 @@ from tagwatch.detect.ensemble import EnsembleParams
 from tagwatch.detect.experts import FUNCTIONAL, ORDER, TEMPORAL, Expert, Experts, echo
 from tagwatch.detect.profile import Kind, NormalData
 from tagwatch.detect.regression import term
+from tagwatch.detect.rounding import trained_decimals
 from tagwatch.detect.state import Arrays
 from tagwatch.sample import Flags, Floats, Ints
 from tagwatch_models.fit.dependencies import find_neighbours
@@ -22,6 +23,7 @@ _FEWEST_ERRORS = 40
 _LEEWAY = 0.5
 _RIDGE = 0.02
 TOLALL = True
+DITHER = 0.5
 
 
 def fit(data: NormalData, params: EnsembleParams) -> Arrays:
@@ -54,7 +56,8 @@ def fit(data: NormalData, params: EnsembleParams) -> Arrays:
     learned["gram"] = np.ascontiguousarray(np.moveaxis(learned["gram"], -1, 0))
     width = len(learned["weights"])
     places = term(0, 0, width * tags) + np.arange(width * tags).reshape(width, tags)
-    return learned | reservoirs | {"terms": np.tile(places, 2)}
+    learned |= {"terms": np.tile(places, 2), "decimals": trained_decimals(data.values)}
+    return learned | reservoirs
 
 
 def _lesson(data: NormalData, group: Ints, chance: np.random.Generator) -> Lesson:
@@ -67,7 +70,7 @@ def _lesson(data: NormalData, group: Ints, chance: np.random.Generator) -> Lesso
     stretches = [part[:length] for part in np.array_split(np.arange(len(data)), _STRETCHES)]
     rows = np.concatenate(stretches)
     signals = data.values[np.ix_(rows, group)] - profile.mean[group]
-    signals += profile.noise[group] * chance.standard_normal(signals.shape)
+    signals += DITHER * profile.noise[group] * chance.standard_normal(signals.shape)
     signals[:, np.isin(profile.kind[group], (Kind.COUNTER, Kind.UNSEEN))] = np.nan
     return Lesson(
         signals / profile.spread[group],
