@@ -3,6 +3,12 @@
 The network sees each tag standardised and clipped, and beside it a flag that says "missing". It
 returns the window as normal operation would have it. The residual is taken outside the network,
 against the unclipped values, so that a reading far out of range stays far from its redrawing.
+
+    excess   = mean |window - redrawn| / (usual + slack * share of the tag's neighbours missing)
+    evidence = min(excess, a running geometric mean of excess)
+
+So evidence needs a few samples to rise, unless the excess is large, and falls as soon as the
+window is clean again.
 """
 
 import math
@@ -17,12 +23,12 @@ from tagwatch.detect.params import Params, parameter
 from tagwatch.detect.profile import Profile
 from tagwatch.detect.state import Arrays
 from tagwatch.detect.tflite import Int8Network
-from tagwatch.sample import Floats
+from tagwatch.sample import Floats, Ints
 
 NETWORK = "network.tflite"
-REACH = 5.0
+CLIP = 5.0
 """The network's input is clipped to this many standard units either side of the mean."""
-_FAR = 1e4  # standard units beyond which one wild reading is as good as another
+_FAR = 1000  # standard units beyond which one wild reading says no more than another
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,9 @@ class NetworkParams(Params):
         kind=int,
         low=2,
         high=64,
+    )
+    smoothing: int = parameter(
+        5, "Samples over which a residual builds into evidence; 1 is at once", low=1, high=10_000
     )
     width: int = parameter(64, "Units in each hidden layer", low=4, high=512)
     latent: int = parameter(32, "Numbers that a window is squeezed into", low=1, high=256)
@@ -46,7 +55,7 @@ P = TypeVar("P", bound=NetworkParams)
 def network_input(windows: Floats) -> Floats:
     """Turn standardised rows, NaN where missing, into clipped values and then missing flags."""
     missing = np.isnan(windows)
-    clipped = np.minimum(np.maximum(windows, -REACH), REACH)
+    clipped = np.minimum(np.maximum(windows, -CLIP), CLIP)
     return np.concatenate([np.where(missing, 0, clipped), missing], axis=-1)
 
 
@@ -56,11 +65,18 @@ def mean_residual(windows: Floats, redrawn: Floats) -> Floats:
     return mean
 
 
+def share_lost(windows: Floats, neighbours: Ints, closeness: Floats) -> Floats:
+    """For each tag, how much is missing of the tags that tell most about it: from 0 to 1."""
+    missing = np.isnan(windows).sum(axis=-2) / windows.shape[-2]
+    share: Floats = (missing[..., neighbours] * closeness).sum(axis=-1)
+    return share
+
+
 class Reconstructor(Detector[P]):
-    """`evidence` is each tag's mean residual over what is usual for it."""
+    """A subclass calls `_redraw`, and makes its score from `evidence`, where 1 is the usual."""
 
     costly = True
-    state_fields = ("_ring", "_oldest")
+    state_fields = ("_ring", "_oldest", "_smoothed")
 
     def __init__(
         self, params: P, profile: Profile, learned: Arrays, threshold: float = math.inf
@@ -69,23 +85,38 @@ class Reconstructor(Detector[P]):
         self.network: Callable[[Floats], list[Floats]] = Int8Network(learned[NETWORK].tobytes())
         self._centre: Floats = learned["centre"]
         self._scale: Floats = learned["scale"]
-        self._usual: Floats = learned["usual"]
-        self._window = int(learned["window"])
+        self._reach = _FAR * self._scale
+        self._length = int(learned["window"])
         # Each row is written twice, a window apart, so that the window is always one slice.
-        self._ring = np.full((2 * self._window, len(profile)), np.nan)
+        self._ring = np.full((2 * self._length, len(profile)), np.nan)
         self._oldest = 0
+        self._smoothed = np.zeros(len(profile))
 
     def skip(self, missed: int) -> None:
         self._ring.fill(np.nan)
+        self._smoothed.fill(0)
+
+    @property
+    def _share_present(self) -> float:
+        return 1 - np.count_nonzero(np.isnan(self._ring)) / self._ring.size
 
     def _redraw(self, values: Floats) -> list[Floats]:
         """Take a sample, set `evidence` and `expected`, and return the network's other outputs."""
-        reach = _FAR * self._scale
-        offset = np.minimum(np.maximum(values - self._centre, -reach), reach)
-        self._ring[self._oldest :: self._window] = offset / self._scale
-        self._oldest = (self._oldest + 1) % self._window
-        window = self._ring[self._oldest : self._oldest + self._window]
+        window = self._push(values)
         redrawn, *others = self.network(network_input(window))
-        np.divide(mean_residual(window, redrawn), self._usual, out=self.evidence)
         np.add(redrawn[-1] * self._scale, self._centre, out=self.expected)
+        allowed = self.learned["usual"]
+        if math.isnan(window.sum()):
+            lost = share_lost(window, self.learned["neighbours"], self.learned["closeness"])
+            allowed = allowed + self.learned["slack"] * lost
+        log_excess = np.log1p(mean_residual(window, redrawn) / allowed)
+        self._smoothed += (log_excess - self._smoothed) / self.params.smoothing
+        np.expm1(np.minimum(log_excess, self._smoothed), out=self.evidence)
         return others
+
+    def _push(self, values: Floats) -> Floats:
+        """Put a sample in the ring and return the window, oldest row first."""
+        offset = np.minimum(np.maximum(values - self._centre, -self._reach), self._reach)
+        self._ring[self._oldest :: self._length] = offset / self._scale
+        self._oldest = (self._oldest + 1) % self._length
+        return self._ring[self._oldest : self._oldest + self._length]

@@ -2,8 +2,8 @@
 
 D learns to tell real pairs (x, E(x)) from generated pairs (G(z), z), and E and G learn to fool it.
 That alone makes G(E(x)) a plausible window, but not this window, so E and G also pay for their L1
-residual. When the generated windows stop coming closer to the real ones, the learning rate is
-eased to 0 over a few last epochs.
+residual, and for codes whose mean and covariance are not those of z. When the generated windows
+stop coming closer to the real ones, the learning rate is eased to 0 over a few last epochs.
 """
 
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ from tagwatch_models.neural.windows import BATCH, Windows
 
 _PRIOR = 0.1  # weight of the codes' distance from N(0, 1), beside the residual
 _JITTER = 0.1  # noise on the codes, so that G does not hang on their last int8 step
+_MODESTY = 0.05  # cost of D's certainty: a steep D would not survive int8
 _PROBES = 512  # real and generated windows compared after each epoch
 _GRAIN = 0.3  # noise on all that D sees, or it would win by the exact states of pumps alone
 
@@ -118,17 +119,18 @@ def _learn(
 ) -> tuple[Weights, Any, Tensor]:
     """One step for all three networks at once."""
     jnp, softplus, frozen = jax.numpy, jax.nn.softplus, jax.lax.stop_gradient
+    holes = jnp.isnan(jnp.concatenate([clean, clean]))  # on both sides, or D would go by them
 
     def loss(weights: Weights) -> tuple[Tensor, Tensor]:
         layers = JaxLayers(weights)
         encoded = network.encode(layers, spoiled)
         both = jnp.concatenate([encoded + _JITTER * codes[::-1], codes])
         redrawn, generated = jnp.split(network.generate(layers, both), 2)
-        real = jnp.where(jnp.isnan(clean), frozen(redrawn), clean)
-        seen = jnp.concatenate([real, generated]) + grain
+        seen = jnp.where(holes, 0, jnp.concatenate([clean, generated])) + grain
         truth = jnp.repeat(jnp.array([1.0, -1.0]), len(codes))[:, None]
         # Each side learns from its own loss only, with the other side held still.
-        judging = softplus(-truth * network.judge(layers, frozen(seen), frozen(both))).mean()
+        logits = network.judge(layers, frozen(seen), frozen(both))
+        judging = (softplus(-truth * logits) + _MODESTY * logits**2).mean()
         fooling = softplus(truth * network.judge(JaxLayers(frozen(weights)), seen, both)).mean()
         residual = residual_loss(redrawn, clean)
         covariance = encoded.T @ encoded / len(encoded) - jnp.eye(network.latent)

@@ -33,9 +33,13 @@ def slowing(done: float) -> float:
 
 
 def residual_loss(redrawn: Tensor, clean: Tensor) -> Tensor:
-    """The mean absolute error, rounded off near 0, over the values that `clean` has."""
-    error = jnp.where(jnp.isnan(clean), 0, redrawn - jnp.nan_to_num(clean))
-    return jnp.sqrt(error**2 + 1e-3).mean()
+    """The mean absolute error, rounded off near 0.
+
+    Where `clean` has no value there is a slight pull to the mean. An output left quite free would
+    stray, and stretch the int8 range that all tags share.
+    """
+    error = jnp.sqrt((redrawn - jnp.nan_to_num(clean)) ** 2 + 1e-3)
+    return (error * jnp.where(jnp.isnan(clean), 0.05, 1)).mean()
 
 
 @contextmanager

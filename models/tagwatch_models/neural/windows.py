@@ -4,7 +4,7 @@ import numpy as np
 
 from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.profile import Kind, NormalData
-from tagwatch.detect.reconstruction import REACH, NetworkParams, network_input
+from tagwatch.detect.reconstruction import CLIP, NetworkParams, network_input
 from tagwatch.sample import Flags, Floats, Ints
 
 BATCH = 64
@@ -25,25 +25,29 @@ class Windows:
         self.centre: Floats = np.where(left_out, np.nan, profile.mean)
         # A pump that seldom runs is dozens of deviations from its mean when it does.
         farthest = np.maximum(profile.high - profile.mean, profile.mean - profile.low)
-        self.scale: Floats = np.maximum(profile.spread, farthest / (REACH - 1))
+        self.scale: Floats = np.maximum(profile.spread, farthest / (CLIP - 1))
         self.noise: Floats = profile.noise / self.scale
         self._values = data.values
         self._run = np.cumsum(data.missed > BRIDGED)
         self._rare = self._rare_rows()
+        analogue = profile.kind == Kind.ANALOGUE
+        self._wander = analogue * np.array([_wander(c) for c in data.values.T]) / self.scale
 
     def draw(self, count: int) -> Floats:
         """Windows by samples by tags. As on the device, what lies before a gap is missing.
 
-        One in eight holds a rare state, which would otherwise be too rare to be learned.
+        One in eight holds a rare state, which would otherwise be too rare to be learned. A tag
+        whose level wandered during training is moved by as much again, since it will go on.
         """
         newest = self.rng.integers(len(self._values), size=(count, 1))
         if rare := self._rare.size and count // 8:
             later = self.rng.choice(self._rare, rare) + self.rng.integers(self.length, size=rare)
             newest[:rare, 0] = later.clip(max=len(self._values) - 1)
         rows = newest + np.arange(1 - self.length, 1)
-        windows: Floats = ((self._values[rows.clip(0)] - self.centre) / self.scale).astype("f4")
+        wander = self.rng.standard_normal((count, 1, self.tags)) * self._wander
+        windows: Floats = (self._values[rows.clip(0)] - self.centre) / self.scale + wander
         windows[(rows < 0) | (self._run[rows.clip(0)] != self._run[newest])] = np.nan
-        return windows
+        return windows.astype("f4")
 
     def lesson(self, count: int = BATCH) -> tuple[Floats, Floats]:
         """The network's input for spoiled windows, and the clean ones that it should return."""
@@ -91,3 +95,9 @@ class Windows:
         after = np.arange(self.length)[:, None] >= edge
         picked: Flags = tags & (after == (edge < self.rng.integers(self.length, size=edge.shape)))
         return picked
+
+
+def _wander(column: Floats) -> float:
+    """The standard deviation between the means of a tag's four quarters."""
+    seen = column[~np.isnan(column)]
+    return float(np.std([part.mean() for part in np.array_split(seen, 4)])) if len(seen) > 3 else 0

@@ -1,0 +1,133 @@
+"""From a recording to a ranked list of suspects for each of its alarms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tagwatch.model import Model
+from tagwatch.sample import Floats
+from tagwatch_models.attribution.fusion import above_cut, as_shares, degrees_of_support
+from tagwatch_models.attribution.methods import cart, kernel_shap, shapley
+from tagwatch_models.attribution.replay import Replay, replays
+from tagwatch_models.clean_csv import iso_texts
+from tagwatch_models.evaluation import episodes
+from tagwatch_models.recording import Recording
+from tagwatch_models.scoring import score_recording
+
+METHODS = {"cart": "CART", "shapley": "Shapley", "kernel_shap": "KernelSHAP"}
+_CANDIDATES = 5
+_AROUND_PEAK = 10
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What was found of one tag. The arrays cover the rows of the explanation."""
+
+    tag: str
+    named: bool
+    score: float
+    shares: dict[str, float]
+    values: Floats
+    expected: Floats
+    normal: tuple[float, float]
+    """Its lowest and highest value in training."""
+    worst: int
+    """The row of the alarm that shows its deviation best."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    is_alarm: bool
+    """False for the rows around the highest score of a recording that has no alarm."""
+    span: Recording
+    """All the rows of the alarm."""
+    peak: float
+    rows: Recording
+    """The rows that were judged: some before the alarm, and the alarm's first."""
+    onset: int
+    """Where in `rows` the alarm starts."""
+    score: Floats
+    degrees: dict[str, float]
+    findings: list[Finding]
+    """Most suspect first."""
+
+    @property
+    def named(self) -> list[str]:
+        return [finding.tag for finding in self.findings if finding.named]
+
+    @property
+    def ends(self) -> list[str]:
+        """The times of the alarm's first and last row, in ISO 8601."""
+        return iso_texts(self.span.times[[0, -1]], self.span.zoned)
+
+
+def explain(model: Model, recording: Recording) -> list[Explanation]:
+    """Explain each alarm, or if there is none, the rows that came nearest to one.
+
+    A monitor that had run for weeks can alarm where a fresh one, on a short file, just fails to.
+    """
+    from tqdm import tqdm
+
+    recording = recording.select(model.tags)
+    scores = score_recording(model, recording)
+    alarms = episodes(scores.alarm)
+    peak = int(scores.score.argmax())
+    spans = alarms or [(max(peak - _AROUND_PEAK, 0), peak + _AROUND_PEAK)]
+    played = tqdm(replays(model, recording, spans), "explain", len(spans), False, disable=None)
+    return [
+        _explain(
+            model, replay, recording.rows(slice(*span)), scores.score[slice(*span)], bool(alarms)
+        )
+        for span, replay in zip(spans, played, strict=True)
+    ]
+
+
+def _explain(
+    model: Model, replay: Replay, span: Recording, score: Floats, is_alarm: bool
+) -> Explanation:
+    trace = replay.play(replay.rows.values)
+    residuals = np.log1p(trace.residuals[:, replay.alarm] ** 2).mean(axis=1)
+    tags = np.argsort(-residuals.sum(axis=0), kind="stable")[:_CANDIDATES]
+    # A tag's expected values are those of the detector that held most against it and has any.
+    has_any = ~np.isnan(trace.expected[:, replay.alarm]).all(axis=1)
+    witnesses = np.where(has_any, residuals, -1).argmax(axis=0)[tags]
+    expected = trace.expected[witnesses, :, tags].T
+    by_row = trace.residuals[..., tags].sum(axis=0)
+
+    importance = (
+        cart(by_row, trace.score),
+        shapley(replay, tags),
+        kernel_shap(replay, tags, expected),
+    )
+    shares = as_shares(np.array(importance))
+    degrees = degrees_of_support(shares)
+    fused = degrees @ shares
+    named = above_cut(fused) & is_alarm
+
+    values = replay.rows.values[:, tags]
+    gaps = np.abs(values - np.where(np.isnan(expected), model.profile.mean[tags], expected))
+    worst = replay.alarm.start + np.nan_to_num(gaps[replay.alarm], nan=-1).argmax(axis=0)
+    findings = [
+        Finding(
+            model.tags[tags[i]],
+            bool(named[i]),
+            float(fused[i]),
+            dict(zip(METHODS, shares[:, i].tolist(), strict=True)),
+            values[:, i],
+            expected[:, i],
+            (float(model.profile.low[tags[i]]), float(model.profile.high[tags[i]])),
+            int(worst[i]),
+        )
+        for i in np.argsort(-fused, kind="stable")
+    ]
+    support = dict(zip(METHODS, degrees.tolist(), strict=True))
+    return Explanation(
+        is_alarm,
+        span,
+        float(score.max()),
+        replay.rows,
+        replay.alarm.start,
+        trace.score,
+        support,
+        findings,
+    )

@@ -1,0 +1,25 @@
+"""One opinion from several, in which a method counts for as much as the others agree with it."""
+
+import numpy as np
+
+from tagwatch.sample import Flags, Floats
+
+
+def as_shares(importance: Floats) -> Floats:
+    """Make each method's row sum to 1. A negative importance is none; none at all is a tie."""
+    positive = np.maximum(importance, 0) + 1e-12
+    shares: Floats = positive / positive.sum(axis=-1, keepdims=True)
+    return shares
+
+
+def degrees_of_support(shares: Floats) -> Floats:
+    """Each method's summed likeness to the others, as a share of all such sums."""
+    # Jousselme's distance between beliefs in single tags: 0 if alike, 1 if sure of different ones.
+    distances = np.sqrt(((shares[:, None] - shares) ** 2).sum(axis=-1) / 2)
+    return as_shares((1 - distances).sum(axis=1) - 1)
+
+
+def above_cut(scores: Floats) -> Flags:
+    """The tags at or above the 75th percentile, unless they have next to no support."""
+    named: Flags = (scores >= np.percentile(scores, 75)) & (scores >= 0.01)
+    return named

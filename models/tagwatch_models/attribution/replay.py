@@ -1,0 +1,72 @@
+"""Playing an alarm again, as it was or with some readings changed."""
+
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from typing import NamedTuple
+
+import numpy as np
+
+from tagwatch.model import Model
+from tagwatch.monitor import Monitor
+from tagwatch.sample import Floats
+from tagwatch_models.recording import Recording
+
+BEFORE = 50
+"""Rows ahead of an alarm that are played too: its cause began before it."""
+LONGEST = 200
+"""An alarm is judged by this many rows from its start; later ones show effects, not the cause."""
+
+
+class Trace(NamedTuple):
+    score: Floats
+    """The monitor's, by row."""
+    residuals: Floats
+    """Detectors by rows by tags: each score, shared out so that its main tag gets all of it."""
+    expected: Floats
+    """Detectors by rows by tags."""
+
+
+class Replay:
+    def __init__(self, monitor: Monitor, rows: Recording, missed: int, alarm: slice) -> None:
+        """`monitor` stands just before `rows`, the first of which comes after `missed` lost."""
+        self.rows = rows
+        self.alarm = alarm
+        self._monitor = Monitor(monitor.model)
+        self._state = monitor.state()
+        self._book = monitor.alarms.state()
+        first, *rest = rows.samples()
+        self._samples = [first._replace(missed=missed), *rest]
+
+    def play(self, values: Floats) -> Trace:
+        """Run the monitor over `values` in place of the recorded rows."""
+        monitor = self._monitor
+        monitor.alarms.restore(deepcopy(self._book))
+        monitor.restore(self._state)
+        scores = np.empty((len(monitor.detectors), len(values)))
+        evidence, expected = np.empty((2, len(monitor.detectors), *values.shape))
+        overall = np.empty(len(values))
+        for row, sample in enumerate(self._samples):
+            monitor.step(sample._replace(values=values[row]))
+            overall[row] = monitor.score
+            for index, (name, detector) in enumerate(monitor.detectors.items()):
+                scores[index, row] = monitor.scores[name]
+                evidence[index, row] = detector.evidence
+                expected[index, row] = detector.expected
+        shares = evidence / np.maximum(evidence.max(axis=2, keepdims=True), 1e-300)
+        return Trace(overall, scores[..., None] * shares, expected)
+
+
+def replays(
+    model: Model, recording: Recording, alarms: Iterable[tuple[int, int]]
+) -> Iterator[Replay]:
+    """Yield a replay for each start and exclusive stop, which must come in order."""
+    monitor = Monitor(model)
+    samples = recording.samples()
+    done = 0
+    for start, stop in alarms:
+        first, last = max(start - BEFORE, 0), min(stop, start + LONGEST)
+        for _ in range(first - done):
+            monitor.step(next(samples))
+        done = first
+        rows = recording.rows(slice(first, last))
+        yield Replay(monitor, rows, int(recording.missed[first]), slice(start - first, None))

@@ -1,0 +1,36 @@
+"""The words and the table that the terminal and the report share."""
+
+import math
+
+from tagwatch.errors import listing
+from tagwatch_models.attribution.explanation import METHODS, Explanation
+
+COLUMNS = ("tag", "named", "score", *METHODS.values(), "value", "expected")
+
+
+def heading(number: int, explanation: Explanation) -> str:
+    if not explanation.is_alarm:
+        return "No alarm; these rows came nearest to one"
+    return f"Alarm {number}: {listing(explanation.named)}"
+
+
+def when(explanation: Explanation) -> str:
+    start, end = (time.replace("T", " ") for time in explanation.ends)
+    return f"{start} to {end}, highest score {explanation.peak:.3g}"
+
+
+def cells(explanation: Explanation) -> list[list[str]]:
+    """A row of `COLUMNS` for each candidate."""
+    return [
+        [
+            finding.tag,
+            "yes" if finding.named else "",
+            *(f"{share:.2f}" for share in (finding.score, *finding.shares.values())),
+            *(_reading(line[finding.worst]) for line in (finding.values, finding.expected)),
+        ]
+        for finding in explanation.findings
+    ]
+
+
+def _reading(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.5g}"
