@@ -3,16 +3,16 @@
 A row that takes several requests is read between two looks at the counter, so a client has the row
 once it has read the counter, some tags and the counter again, or everything in one request.
 
-A client that keeps up earns patience, and one that lags spends it. So a stall on a busy machine
-loses no row, while a slow or dead client holds the plant up once, and not for long.
+A client that soon comes back for more earns patience, and one that rests spends it. So a stall on
+a busy machine loses no row, while a slow or dead client holds the plant up once, and briefly.
 """
 
 from dataclasses import dataclass
 
 # All in seconds.
-FIRST_PATIENCE = 1.5
+FIRST_PATIENCE = 1.0
 MOST_PATIENCE = 10.0
-_EARNED_A_ROW = 0.5
+_EARNED_A_POLL = 0.1
 _ALWAYS_PROMPT = 0.04
 
 
@@ -35,6 +35,7 @@ class Poller:
         self._interval = interval
         self._patience = FIRST_PATIENCE
         self._last_poll = now
+        self._resting = False
         self._opened = 0
         self._has_tags = False
 
@@ -45,18 +46,20 @@ class Poller:
 
     def note(self, read: Read, counter: int, now: float) -> None:
         """Take account of a request that was answered while the PLC held the row `counter`."""
+        if self._resting:
+            self._judge_rest(now - self._last_poll)
         if not read.counter:
             self._has_tags |= read.tags
             return
         if read.whole or self._has_tags:
-            self._judge_pace(now)
+            self._last_poll, self._resting = now, True
             if read.whole or self._opened == counter:
                 self.taken = counter
         self._opened, self._has_tags = counter, read.tags and not read.whole
 
-    def _judge_pace(self, now: float) -> None:
-        gap, self._last_poll = now - self._last_poll, now
-        if gap <= max(1.5 * self._interval, _ALWAYS_PROMPT):
-            self._patience = min(self._patience + _EARNED_A_ROW, MOST_PATIENCE)
+    def _judge_rest(self, rest: float) -> None:
+        self._resting = False
+        if rest <= max(1.5 * self._interval, _ALWAYS_PROMPT):
+            self._patience = min(self._patience + _EARNED_A_POLL, MOST_PATIENCE)
         else:
-            self._patience = max(self._patience - (gap - self._interval), 0.0)
+            self._patience = max(self._patience - (rest - self._interval), 0.0)

@@ -25,7 +25,7 @@ def test_a_row_is_not_taken_in_part_or_torn():
 
 def patience_after(gaps, interval=0.1):
     poller, now = Poller(interval, 0.0), 0.0
-    for counter, gap in enumerate(gaps, 1):
+    for counter, gap in enumerate([0, *gaps], 1):
         now += gap
         poller.note(WHOLE, counter, now)
     return round(poller.deadline - now - interval, 6)
@@ -36,4 +36,11 @@ def test_keeping_up_earns_patience_and_lagging_spends_it():
     assert patience_after([0.05] * 100) == MOST_PATIENCE
     assert patience_after([0.02] * 100, interval=1e-6) == MOST_PATIENCE
     assert patience_after([1, 1]) == 0
-    assert patience_after([1, 1, *[0.05] * 100]) == MOST_PATIENCE
+    assert patience_after([1, 1, *[0.05] * 110]) == MOST_PATIENCE
+
+
+def test_a_poll_of_many_slow_requests_is_no_rest():
+    poller = Poller(1e-6, 0.0)
+    for step, read in enumerate([COUNTER, *[TAGS] * 8, COUNTER] * 100):
+        poller.note(read, step // 10 + 1, step * 0.03)
+    assert poller.deadline > 1000 * 0.03 + MOST_PATIENCE - 0.1
