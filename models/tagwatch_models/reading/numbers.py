@@ -16,7 +16,7 @@ from arro3.compute import is_null
 from arro3.core import DataType
 
 from tagwatch.errors import InputError
-from tagwatch.sample import Floats
+from tagwatch.sample import Floats, Ints
 from tagwatch_models.reading.table import Block, Cells, to_cells, to_texts
 
 BAD, STRAY = math.inf, -math.inf
@@ -67,36 +67,23 @@ class Numbers:
 
     def read(self, block: Block, columns: Sequence[int]) -> Floats:
         self._mark = self._mark or self._find_mark(block, columns)
+        plain = block.with_points() if self._mark == "," else block.columns
         values = np.empty((len(columns), len(block.lines)))
         for column, out in zip(columns, values, strict=True):
-            cells = block.columns[column]
-            out[:] = (
-                self._with_comma(cells, column)
-                if self._mark == ","
-                else self._with_point(cells, column)
-            )
-            if column not in self.strays and (stray := np.flatnonzero(out == STRAY)).size:
-                text = to_texts(cells.take(stray[:1]))[0]
-                self.strays[column] = f"{text!r:.40} on line {block.lines[stray[0]]}"
+            out[:] = _cast(plain[column])
+            if (odd := np.flatnonzero(np.isnan(out))).size:
+                self._read_odd(block, column, odd, out)
         return values.T
 
-    def _with_point(self, cells: Cells, column: int) -> Floats:
-        values = _cast(cells)
-        if (odd := np.flatnonzero(np.isnan(values))).size:
-            texts = to_texts(cells.take(odd))
-            if "," in "".join(texts):
-                return self._one_by_one(to_texts(cells), column)
-            values[odd] = self._one_by_one(texts, column)
-        return values
-
-    def _with_comma(self, cells: Cells, column: int) -> Floats:
-        joined = "\0".join([text or "" for text in cells.to_pylist()])
-        if "." in joined:
-            return self._one_by_one(to_texts(cells), column)
-        values = _cast(to_cells(joined.replace(",", ".").split("\0")))
-        if (odd := np.flatnonzero(np.isnan(values))).size:
-            values[odd] = self._one_by_one(to_texts(cells.take(odd)), column)
-        return values
+    def _read_odd(self, block: Block, column: int, odd: Ints, out: Floats) -> None:
+        cells = block.columns[column]
+        texts = to_texts(cells.take(odd))
+        if ("." if self._mark == "," else ",") in "".join(texts):
+            # The column may have a decimal mark of its own, so Arrow's numbers are in doubt too.
+            odd, texts = np.arange(len(out)), to_texts(cells)
+        out[odd] = self._one_by_one(texts, column)
+        for at in np.flatnonzero(out[odd] == STRAY)[:1]:
+            self.strays.setdefault(column, f"{texts[at]!r:.40} on line {block.lines[odd[at]]}")
 
     def _one_by_one(self, texts: list[str], column: int) -> Floats:
         distinct = dict.fromkeys(texts)
@@ -129,10 +116,10 @@ class Numbers:
 
 
 def _sample(cells: Cells) -> list[str]:
-    """The first cells, or all of them if Arrow finds that a later one is no plain number."""
+    """The first cells, or all of them if only a later one is no plain number."""
     start = cells.slice(0, min(len(cells), _SAMPLE_ROWS))
     odd = [part.cast(DataType.float64()).null_count - part.null_count for part in (start, cells)]
-    return to_texts(cells if odd[1] > odd[0] else start)
+    return to_texts(cells if odd[1] and not odd[0] else start)
 
 
 def _cast(cells: Cells) -> Floats:

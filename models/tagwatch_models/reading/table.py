@@ -30,6 +30,10 @@ class Block:
         lines, cells = zip(*rows, strict=True)
         return cls(np.array(lines), [to_cells(column) for column in zip(*cells, strict=True)])
 
+    def with_points(self) -> Sequence[Cells]:
+        """The columns with decimal commas turned into points, and no number left that had one."""
+        return [to_cells(map(commas_to_points, to_texts(cells))) for cells in self.columns]
+
 
 @dataclass(frozen=True)
 class Table:
@@ -53,6 +57,10 @@ def to_cells(texts: Iterable[str]) -> Cells:
 
 def to_texts(cells: Cells) -> list[str]:
     return [text.strip() if text else "" for text in cells.to_pylist()]
+
+
+def commas_to_points(text: str) -> str:
+    return text.replace(".", "_").replace(",", ".")
 
 
 def counted(count: int, noun: str) -> str:

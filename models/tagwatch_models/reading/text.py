@@ -3,7 +3,8 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain, islice
 from typing import IO
 
@@ -22,10 +23,33 @@ from tagwatch.delimited import (
 from tagwatch.errors import InputError
 from tagwatch_models.reading import limits
 from tagwatch_models.reading.header import Body
-from tagwatch_models.reading.table import TEXT, Block, NoTableError, Table, block_rows
+from tagwatch_models.reading.table import (
+    TEXT,
+    Block,
+    Cells,
+    NoTableError,
+    Table,
+    block_rows,
+    commas_to_points,
+)
 
 _CHUNK_BYTES = 1 << 20
+_MOST_PADDING = 24
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
+@dataclass(frozen=True)
+class _PlainBlock(Block):
+    text: str
+    delimiter: str
+
+    def with_points(self) -> Sequence[Cells]:
+        """Splitting the text again is several times faster than changing each cell."""
+        if self.delimiter == ",":
+            return super().with_points()
+        return _split(
+            commas_to_points(self.text), self.delimiter, len(self.columns), len(self.lines)
+        )
 
 
 def text_table(file: IO[bytes], name: str, packed: int, encoding: str | None) -> Table:
@@ -41,10 +65,9 @@ def text_table(file: IO[bytes], name: str, packed: int, encoding: str | None) ->
 
 
 def _blocks(lines: Iterator[str], body: Body, delimiter: str) -> Iterator[Block]:
-    schema = Schema([Field(str(column), TEXT) for column in range(len(body.header))])
     first = body.first_line
     while some := list(islice(lines, block_rows(len(body.header)))):
-        if not body.misfits and (block := _plain_block(some, first, delimiter, schema, body)):
+        if not body.misfits and (block := _plain_block(some, first, delimiter, body)):
             yield block
             first += len(some)
         else:
@@ -53,9 +76,7 @@ def _blocks(lines: Iterator[str], body: Body, delimiter: str) -> Iterator[Block]
     body.finish()
 
 
-def _plain_block(
-    lines: list[str], first: int, delimiter: str, schema: Schema, body: Body
-) -> Block | None:
+def _plain_block(lines: list[str], first: int, delimiter: str, body: Body) -> Block | None:
     """Split `lines` at speed, unless one of them is anything but a whole row of data."""
     padding = f'{delimiter}" \t\n\xa0'
     starts = ("#", next(filter(None, body.raw_header)).strip(padding))
@@ -63,19 +84,33 @@ def _plain_block(
         return None
     text = "".join(lines)
     if '"' not in text:
-        text = text.replace(f"{delimiter} ", delimiter)
+        text = _unpadded(text, delimiter)
     elif f'{delimiter} "' in text or lines[-1].count('"') % 2:
         return None
     try:
-        data = io.BytesIO(text.encode())
-        (batch,) = read_csv(
-            data, schema, has_header=False, batch_size=len(lines), delimiter=delimiter
-        )
+        columns = _split(text, delimiter, len(body.header), len(lines))
     except Exception:  # Arrow raises nothing more specific for a row of another width
         return None
-    if batch.num_rows != len(lines):
+    if len(columns[0]) != len(lines):
         return None
-    return Block(np.arange(first, first + len(lines)), batch.columns)
+    return _PlainBlock(np.arange(first, first + len(lines)), columns, text, delimiter)
+
+
+def _unpadded(text: str, delimiter: str) -> str:
+    """Arrow reads no number that has a space beside it."""
+    for padded in (f"{delimiter} ", f" {delimiter}"):
+        for _ in range(_MOST_PADDING):
+            if padded not in text:
+                break
+            text = text.replace(padded, delimiter)
+    return text
+
+
+def _split(text: str, delimiter: str, width: int, rows: int) -> Sequence[Cells]:
+    schema = Schema([Field(str(column), TEXT) for column in range(width)])
+    data = io.BytesIO(text.encode())
+    (batch,) = read_csv(data, schema, has_header=False, batch_size=rows, delimiter=delimiter)
+    return batch.columns
 
 
 def _rows(
