@@ -67,14 +67,18 @@ def find_delimiter(lines: Sequence[str]) -> tuple[str, int]:
     if lines and (declared := _SEP_LINE.fullmatch(lines[0])):
         return declared[1], 1
     unquoted = re.sub(r'"[^"]*"', "q", "".join(lines)).split("\n")
-    bare = [line for line in unquoted if line.strip()]
+    # Beside a semicolon or a tab, a comma between digits is a decimal mark.
+    bare = [
+        re.sub(r"(?<=\d),(?=\d)", "", line) if ";" in line or "\t" in line else line
+        for line in unquoted
+        if line.strip()
+    ]
 
     def longest_run(delimiter: str) -> int:
         runs = groupby(delimiter in line.strip(" ") for line in bare)
         return max((len(list(run)) for found, run in runs if found), default=0)
 
-    # Decimal commas can be on every line too, so a comma loses a tie.
-    best = max("\t;,", key=longest_run)
+    best = max("\t;,|", key=longest_run)
     return best if longest_run(best) else ",", 0
 
 

@@ -21,12 +21,11 @@ from tagwatch_models.reading.options import DATE_ORDERS
 from tagwatch_models.reading.stamps import (
     DAY,
     Stamps,
-    bare,
     fields_of,
     from_numbers,
     is_time_name,
 )
-from tagwatch_models.reading.table import Table, to_cells, to_texts
+from tagwatch_models.reading.table import Table, bare, to_cells, to_texts
 
 _START, _END = (
     re.compile(rf"(attack)?({words})(time|date|datetime|timestamp)?(utc)?")

@@ -15,7 +15,7 @@ from tagwatch_models.reading import ReadOptions, read_as_written
 from tagwatch_models.reading.align import labels_at
 from tagwatch_models.reading.options import AUTOMATIC
 from tagwatch_models.reading.pace import pace_of, same_period
-from tagwatch_models.reading.stamps import DAY
+from tagwatch_models.reading.stamps import DAY, Stamps
 from tagwatch_models.recording import ATTACK, NORMAL, Labels, Recording
 
 __all__ = ["Interval", "intervals_csv", "read_intervals", "read_labels"]
@@ -29,7 +29,10 @@ def read_labels(
     path: Path, recording: Recording, options: ReadOptions = AUTOMATIC, note: Note = lambda _: None
 ) -> Labels:
     """Line labels up with `recording` by time. `note` is told of any that cover no row."""
-    if interval_table(path) is not None:
+    if (table := interval_table(path)) is not None:
+        (stamps := Stamps()).read([cells[0] for _, cells in table])
+        if stamps.unzoned if recording.zoned else stamps.zoned:
+            note(f"{path}: it or {recording.name} has no time zone, and was read as UTC")
         intervals = read_intervals(path, options.date_order, recording.times)
         return _from_intervals(path, intervals, recording, note)
     source = read_as_written(path, replace(options, period=recording.period))

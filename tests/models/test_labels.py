@@ -54,6 +54,16 @@ def test_an_end_with_no_time_of_day_includes_its_day(label):
     assert label("start,end\n2025-03-13,2025-03-14\n") == "AAAAAA"
 
 
+def test_intervals_with_no_zone_against_times_with_one_are_told(label):
+    notes = []
+    label(
+        "start,end\n2025-03-14 08:01,2025-03-14 08:02\n",
+        [f"{t}Z" for t in MINUTES],
+        note=notes.append,
+    )
+    assert "read as UTC" in notes[0]
+
+
 def test_intervals_that_cover_no_row_are_told(label):
     notes = []
     text = "start,end\n2025-03-14 08:01,2025-03-14 08:01\n2024-01-01,2024-01-02\n"

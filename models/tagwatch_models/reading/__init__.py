@@ -13,6 +13,7 @@ Each stage is one module:
 A stage that sets something aside or has to decide adds a note; one that cannot decide refuses.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from tagwatch.durations import format_duration
 from tagwatch.errors import InputError, listing
 from tagwatch.sample import Floats
 from tagwatch_models.reading.align import align
-from tagwatch_models.reading.dates import settle_orders
+from tagwatch_models.reading.dates import UNDATED, settle_orders
 from tagwatch_models.reading.files import find_tables, unpacking
 from tagwatch_models.reading.logs import Log, split, tidy
 from tagwatch_models.reading.options import AUTOMATIC, ReadOptions, add_reading_arguments
@@ -77,7 +78,7 @@ class _Found:
         period = options.period or 1.0
         times = running_times(sheets, orders, period, self.notes)
         pairs = list(zip(sheets, times, strict=True))
-        self.notes[:0] = [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
+        self.notes[:0] = _sheet_notes(sheets)
         if not self.timed:
             self.notes.append(
                 f"{self.name}: has no times, so rows are taken to be {format_duration(period)} "
@@ -108,8 +109,8 @@ class _Found:
         )
 
     def _check_clocks(self, sheets: Sequence[Sheet]) -> None:
-        if len({sheet.dates.kind in ("count", "clock", "elapsed") for sheet in sheets}) > 1:
-            undated = next(s for s in sheets if s.dates.kind in ("count", "clock", "elapsed"))
+        if len({sheet.dates.kind in UNDATED for sheet in sheets}) > 1:
+            undated = next(s for s in sheets if s.dates.kind in UNDATED)
             raise InputError(f"{undated.name}: has no dates, unlike the other files; add them")
         stamps = [sheet.dates.stamps for sheet in sheets]
         if any(each.zoned for each in stamps) and any(each.unzoned for each in stamps):
@@ -149,6 +150,15 @@ def _sheets(path: Path, options: ReadOptions, notes: list[str]) -> list[Sheet]:
         f"{s.name}: has no times or no tags, so it was set aside" for s in sheets if s not in wanted
     ]
     return wanted
+
+
+def _sheet_notes(sheets: Sequence[Sheet]) -> list[str]:
+    """Each note once, after the files that it is about."""
+    names = defaultdict(list)
+    for sheet in sheets:
+        for note in sheet.notes:
+            names[note].append(sheet.name)
+    return [f"{listing(each, most=1)}: {note}" for note, each in names.items()]
 
 
 def _match_names(sheets: Sequence[Sheet]) -> None:

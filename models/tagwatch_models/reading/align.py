@@ -6,7 +6,6 @@ as its tag is usually silent, and never across a gap: a stretch in which nothing
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,11 +22,6 @@ _ON_CHANGE_HOLD = 3600.0
 _CYCLES_HELD = 2.5
 
 
-class Aligned(NamedTuple):
-    log: Log
-    period: float
-
-
 def align(
     logs: Sequence[Log],
     name: str,
@@ -35,35 +29,35 @@ def align(
     period: float | None,
     hold: float | None,
     notes: list[str],
-) -> Aligned:
+) -> tuple[Log, float]:
     """`stops` are the times at which the logger said that it stopped."""
     busiest = max(logs, key=lambda log: len(log.times))
     moments = np.unique(np.concatenate([log.times for log in logs]))
     rows = moments if len(logs) == 1 else _scans(moments, pace_of(busiest.times).period)
     own, regular = pace_of(rows)
     slow = {tag for log in logs for tag in _slow_tags(log, len(rows), own)}
-    if len(logs) > 1 or slow:
+    if len(logs) > 1 or slow:  # a change logged between two rows must not become a row itself
         regular &= not (np.diff(rows) < 0.6 * own).any()
-    if regular and not slow and period and len(rows) > 1 and own > period * 1.12:
+    as_it_is = not period or same_period(period, own) or len(rows) == 1
+    if regular and not slow and period and own > period and not as_it_is:
         raise InputError(
             f"{name}: has a row every {format_duration(own)}, but one every "
             f"{format_duration(period)} is needed; export it at that period or a finer one"
         )
-    as_it_is = not period or same_period(period, own) or len(rows) == 1
     starts = _stretch_starts(moments, stops, own, hold)
     if regular and as_it_is and not (slow and len(logs) > 1):
         period = period or own
         if len(logs) == 1:
             _hold_in_place(busiest, slow, starts, period, hold, notes)
-            return Aligned(busiest, period)
-        return Aligned(_sampled(logs, rows, starts, period, period / 2, period / 2), period)
+            return busiest, period
+        return _sampled(logs, rows, starts, period, period / 2, period / 2), period
     period = period or _busiest_period(logs)
     grid = _grid(moments, starts, period, busiest, sum(len(log.tags) for log in logs))
     notes.append(
         f"brought {len(moments):,} times to {len(grid):,} rows {format_duration(period)} apart, "
         "each with the last value logged"
     )
-    return Aligned(_sampled(logs, grid, starts, period, hold, period), period)
+    return _sampled(logs, grid, starts, period, hold, period), period
 
 
 def labels_at(times: Floats, labels: Labels, grid: Floats, window: float, hold: float) -> Labels:
@@ -87,15 +81,14 @@ def _slow_tags(log: Log, rows: int, period: float) -> list[str]:
     """The tags that were not logged on every row, as opposed to those that miss some values."""
     if len(log.times) < 0.8 * rows:
         pace = pace_of(log.times)
-        if (
-            len(log.times) < (20 if log.long else 2)
-            or not pace.regular
-            or pace.period > 1.5 * period
-        ):
+        few = len(log.times) < (20 if log.long else 2)
+        if few or not pace.regular or pace.period > 1.5 * period:
             return log.tags
     blank = np.isnan(log.values)
-    counts = len(blank) - blank.sum(axis=0)
-    sparse = np.flatnonzero((counts > 0) & (counts <= 0.55 * len(blank)) & (len(blank) >= 6))
+    shares = 1 - blank.mean(axis=0)
+    # A few empty cells in a few rows prove nothing, unless no tag is on nearly every row.
+    most = 0.8 if (shares <= 0.7).all() else 0.55 if len(blank) >= 6 else 0
+    sparse = np.flatnonzero((shares > 0) & (shares <= most))
     steps = (np.diff(np.flatnonzero(~blank[:, column]), append=len(blank)) for column in sparse)
     return [log.tags[c] for c, each in zip(sparse, steps, strict=True) if np.median(each) > 1]
 
@@ -110,9 +103,9 @@ def _stretch_starts(moments: Floats, stops: Floats, period: float, hold: float |
     """The first time, and the first after each gap."""
     steps = np.diff(moments, prepend=-np.inf)
     usual = float(np.quantile(steps[1:], 0.9, method="lower")) if len(steps) > 1 else period
-    if len(steps) > 20 and pace_of(moments).regular and usual < 1.5 * period:
-        usual /= 2
-    starts = steps > (max(hold, 2 * usual) if hold else 20 * usual)
+    # Changes come in bursts, so a log of them may be silent for longer than one kept by a clock.
+    silence = usual * (10 if len(steps) > 20 and pace_of(moments).regular else 20)
+    starts = steps > (max(hold, 2 * usual) if hold else silence)
     resumed = np.searchsorted(moments, stops, "right")
     starts[resumed[resumed < len(moments)]] = True
     return moments[starts]
@@ -126,10 +119,7 @@ def _grid(moments: Floats, starts: Floats, period: float, busiest: Log, width: i
     ends = moments[np.append(np.searchsorted(moments, starts[1:]), len(moments)) - 1]
     first = -((phase - _micros(starts)) // step)
     stop = np.maximum((_micros(ends) - phase) // step, first) + 1
-    mend = "give a longer --period"
-    limits.check(
-        busiest.name, int((stop - first).sum()) * max(width, 5), limits.VALUES, "values", mend
-    )
+    limits.check_values(busiest.name, int((stop - first).sum()), width, "give a longer --period")
     ticks = np.unique(np.concatenate(list(map(np.arange, first, stop))))
     return (ticks * step + phase) / 1e6
 
@@ -148,7 +138,7 @@ def _sampled(
 ) -> Log:
     tags = list(dict.fromkeys(tag for log in logs for tag in log.tags))
     column_of = {tag: column for column, tag in enumerate(tags)}
-    limits.check(logs[0].name, len(grid) * len(tags), limits.VALUES, "values")
+    limits.check_values(logs[0].name, len(grid), len(tags))
     values = np.full((len(grid), len(tags)), np.nan)
     since = _stretch_ages(grid, starts)
     labels = []

@@ -10,14 +10,18 @@ from tagwatch.errors import InputError
 from tagwatch.sample import Flags, Floats, Ints
 from tagwatch_models.clean_csv import iso_texts
 from tagwatch_models.reading import limits
-from tagwatch_models.reading.layout import Layout
 from tagwatch_models.reading.numbers import plain_numbers
 from tagwatch_models.reading.options import DATE_ORDERS
 from tagwatch_models.reading.stamps import DAY, Stamps, from_numbers, number_kind
-from tagwatch_models.reading.table import Block, Table, counted, to_texts
+from tagwatch_models.reading.table import Block, counted, to_texts
+from tagwatch_models.reading.time_columns import TimeColumns
+
+UNDATED = ("count", "clock", "elapsed")
+"""The kinds of time that have no date. A table with no times at all counts its rows."""
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EXAMPLES = 100
+_LATEST = 7.3e9  # about 2200
 
 
 @dataclass
@@ -28,12 +32,12 @@ class Dates:
     readings: Floats
     """Rows by `DATE_ORDERS`; NaN where that order gives no time."""
     lines: Ints
+    kind: str
+    """How the times are written: "text", "clock" for a time of day alone, or a `number_kind`."""
     stamps: Stamps = field(default_factory=Stamps)
     texts: dict[int, str] = field(default_factory=dict)
     """The cells of the first lines that failed under some order."""
     serials: Floats | None = None
-    kind: str = "text"
-    """Or "clock" for a time of day alone, "count" for no times, or another `number_kind`."""
 
     def keep(self, rows: slice | Flags) -> None:
         self.readings, self.lines = self.readings[rows], self.lines[rows]
@@ -57,7 +61,8 @@ class Dates:
         """Blame the line that stops the order which gets furthest."""
         row, order = max((int(np.isnan(self.under(order)).argmax()), order) for order in orders)
         line = self.lines[row]
-        place = f"{self.name}, line {line}: {self.texts.get(line, '')!r:.50}"
+        cell = f"{self.texts[line]!r:.50}" if line in self.texts else "the cell"
+        place = f"{self.name}, line {line}: {cell}"
         if np.isnan(self.readings[row]).all():
             return InputError(f"{place} is not a valid time; mend or delete the line")
         if len(orders) == 1:
@@ -73,59 +78,61 @@ class Dates:
 class DateGatherer:
     """Reads the time columns of a table, block by block."""
 
-    def __init__(self, table: Table, layout: Layout) -> None:
-        self._table, self._layout = table, layout
+    def __init__(self, name: str, columns: TimeColumns) -> None:
+        self._name, self._columns = name, columns
+        self._numeric = columns.main if columns.form == "number" else columns.serial
         self._stamps = Stamps()
         self._texts: dict[int, str] = {}
         self._failures = np.zeros(len(DATE_ORDERS), np.int64)
         self._readings, self._numbers, self._lines = array("d"), array("d"), array("q")
 
     def add(self, block: Block) -> None:
-        layout = self._layout
+        columns = self._columns
         self._lines.frombytes(block.lines.astype(np.int64).tobytes())
-        if layout.time is None:
+        if columns.main is None:
             return
-        texts = to_texts(block.columns[layout.time])
+        texts = to_texts(block.columns[columns.main.at])
         readings = np.zeros((len(texts), len(DATE_ORDERS)))
-        numeric = layout.time if layout.numeric_time else layout.serial
-        if numeric is not None:
-            numbers = plain_numbers(block.columns[numeric])
+        if self._numeric:
+            # Only the whole column shows what its numbers mean, so they are added at the end.
+            numbers = plain_numbers(block.columns[self._numeric.at])
             self._numbers.frombytes(numbers.tobytes())
-        readings += numbers[:, None] * 0 if layout.numeric_time else self._stamps.read(texts)
-        if layout.clock is not None:
-            clocks = to_texts(block.columns[layout.clock])
+        if columns.form == "number":
+            readings[np.isnan(numbers)] = np.nan
+        else:
+            readings += self._stamps.read(texts)
+        if columns.clock:
+            clocks = to_texts(block.columns[columns.clock.at])
             readings += self._stamps.read(clocks)
             texts = list(map(" ".join, zip(texts, clocks, strict=True)))
-        for column, seconds in layout.parts.items():
-            readings += np.round(plain_numbers(block.columns[column]) * seconds, 3)[:, None]
+        for part, seconds in columns.parts.items():
+            readings += np.round(plain_numbers(block.columns[part.at]) * seconds, 3)[:, None]
         self._readings.frombytes(readings.tobytes())
-        self._texts.setdefault(int(block.lines[0]), texts[0])
-        failed = np.isnan(readings)
-        for order in np.flatnonzero(self._failures < _EXAMPLES):
-            rows = np.flatnonzero(failed[:, order])[:_EXAMPLES]
-            self._texts |= {int(block.lines[row]): texts[row] for row in rows}
-        self._failures += failed.sum(axis=0)
+        self._keep_failures(np.isnan(readings), block.lines, texts)
 
     def finish(self) -> Dates:
-        layout, lines = self._layout, np.frombuffer(self._lines, np.int64)
-        if layout.time is None:
+        lines = np.frombuffer(self._lines, np.int64)
+        if self._columns.main is None:
             counts = np.arange(len(lines), dtype=float)[:, None].repeat(len(DATE_ORDERS), axis=1)
-            return Dates(self._table.name, counts, lines, kind="count")
+            return Dates(self._name, counts, lines, "count")
         readings = np.frombuffer(self._readings).reshape(len(lines), -1)
-        dates = Dates(self._table.name, readings, lines, self._stamps, self._texts)
-        numbers = np.frombuffer(self._numbers)
-        if layout.numeric_time:
-            name = self._table.header[layout.time]
-            dates.kind = number_kind(numbers, name)
-            readings += from_numbers(numbers, name)[:, None]
-            self._stamps.zoned |= dates.kind == "epoch"
-        elif not layout.dated:
-            dates.kind = "clock"
-        elif layout.serial is not None and not np.isnan(numbers).all():
-            name = self._table.header[layout.serial]
-            if number_kind(numbers, name) in ("epoch", "serial", "digits"):
-                dates.serials = from_numbers(numbers, name)
+        dates = Dates(self._name, readings, lines, self._columns.form, self._stamps, self._texts)
+        if self._numeric:
+            numbers, name = np.frombuffer(self._numbers), self._numeric.name
+            kind, seconds = number_kind(numbers, name), from_numbers(numbers, name)
+            if dates.kind == "number":
+                dates.kind = kind
+                dates.readings += np.where(np.abs(seconds) < _LATEST, seconds, np.nan)[:, None]
+                dates.stamps.zoned |= kind == "epoch"
+            elif kind not in UNDATED:
+                dates.serials = seconds
         return dates
+
+    def _keep_failures(self, failed: Flags, lines: Ints, texts: list[str]) -> None:
+        for order in np.flatnonzero(self._failures < _EXAMPLES):
+            rows = np.flatnonzero(failed[:, order])[:_EXAMPLES]
+            self._texts |= {int(lines[row]): texts[row] for row in rows}
+        self._failures += failed.sum(axis=0)
 
 
 def settle_orders(tables: Sequence[Dates], told: str | None, notes: list[str]) -> list[str]:

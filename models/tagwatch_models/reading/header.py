@@ -85,13 +85,17 @@ def _find_header(rows: Sequence[Row], name: str) -> tuple[int, int]:
     naming = list(map(_could_be_names, samples))
     data = [at for at, cells in enumerate(samples) if not naming[at] and _has_values(cells)]
     if not data:
-        raise NoTableError(f"{name}: has no rows of numbers below a header; export it again")
+        raise NoTableError(
+            f"{name}: has no rows of numbers below a header; "
+            "export it again, with commas, semicolons or tabs between the cells"
+        )
     widths = Counter(len(_trimmed(rows[at][1])) for at in data[len(data) // 2 :])
-    width = widths.most_common(1)[0][0]
+    width, widest = widths.most_common(1)[0][0], max(len(rows[at][1]) for at in data) + 1
 
-    def merit(at: int) -> tuple[bool, bool, int]:
+    def merit(at: int) -> tuple[bool, bool, bool, int]:
         names = _trimmed(rows[at][1])
-        return len(names) >= width, any(map(is_time_name, samples[at])), len({*names} - {""})
+        timed, fits = any(map(is_time_name, samples[at])), len(rows[at][1]) <= widest
+        return len(names) >= width, timed, fits, len({*names} - {""})
 
     at = max((at for at in range(data[-1]) if naming[at]), key=merit, default=None)
     first = next((row for row in data if at is not None and row > at), data[0])
@@ -107,7 +111,11 @@ def _could_be_names(cells: Sequence[str]) -> bool:
     """Names may be numbers, such as register addresses, if one column is called time."""
     if any(map(is_stamp, cells)):
         return False
-    return any(map(is_time_name, cells)) or sum(map(is_value, cells)) < len(cells) / 4
+    values = list(filter(is_value, cells))
+    numbers = sum(bool(re.search(r"\d", value)) for value in values)
+    return any(map(is_time_name, cells)) or (
+        len(values) < len(cells) and numbers <= len(cells) / 10
+    )
 
 
 def _has_values(cells: Sequence[str]) -> bool:

@@ -24,6 +24,11 @@ def check(place: str, count: int, most: int, what: str, mend: str = "") -> None:
         )
 
 
+def check_values(place: str, rows: int, tags: int, mend: str = "") -> None:
+    """A row's time costs as much as several values, so few tags count as five."""
+    check(place, rows * max(tags, 5), VALUES, "values", mend)
+
+
 def check_size(place: str, size: int, packed: int, most: int = TEXT_BYTES) -> None:
     """Check the `size` in bytes of what takes `packed` bytes on disk."""
     check(place, size >> 20, most >> 20, "MiB of data")

@@ -50,7 +50,7 @@ def is_value(text: str) -> bool:
 def plain_numbers(cells: Cells) -> Floats:
     """For times as numbers, which have either decimal mark and no separator for thousands."""
     values = _cast(to_cells(text.replace(",", ".") for text in to_texts(cells)))
-    return np.where(values == BAD, np.nan, values)
+    return np.where(np.abs(values) < 1e19, values, np.nan)
 
 
 class Numbers:

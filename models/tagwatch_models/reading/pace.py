@@ -34,10 +34,10 @@ def pace_of(times: Floats) -> Pace:
         return Pace(
             float(max(_ROUND_PERIODS[middle * 1.05 >= _ROUND_PERIODS], default=middle)), False
         )
-    if exact > 0.9:
-        return Pace(middle, True)
     mean = float(near.mean())
     closest = float(_ROUND_PERIODS[np.abs(np.log(_ROUND_PERIODS / mean)).argmin()])
+    if exact > 0.9:
+        return Pace(closest if abs(closest - middle) < 0.005 * middle else middle, True)
     slack = 0.03 * mean + 2 * float(near.std()) / len(near) ** 0.5
     return Pace(closest if abs(closest - mean) <= slack else float(f"{mean:.3g}"), True)
 

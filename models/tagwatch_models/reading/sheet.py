@@ -14,7 +14,7 @@ from tagwatch_models.reading.dates import DateGatherer, Dates
 from tagwatch_models.reading.header import column_name
 from tagwatch_models.reading.layout import Layout, find_layout
 from tagwatch_models.reading.numbers import BAD, STRAY, Numbers
-from tagwatch_models.reading.table import NoTableError, Table, counted
+from tagwatch_models.reading.table import Column, NoTableError, Table, counted
 from tagwatch_models.reading.words import Words, is_label_name, to_good, to_labels
 from tagwatch_models.recording import Labels
 
@@ -50,63 +50,70 @@ def read_sheet(table: Table, decimal: str | None) -> Sheet:
     if first is None:
         raise NoTableError(f"{table.name}: has no rows below its header; export it again")
     layout = find_layout(table, first)
-    dates, numbers = DateGatherer(table, layout), Numbers(table.name, table.delimiter, decimal)
-    wordy = (layout.tag, *layout.labels, *layout.qualities)
-    words = {column: Words() for column in wordy if column is not None}
+    if layout.tag and not layout.times.main:
+        raise InputError(f"{table.name}: has a row for each tag but no times; add a time column")
+    dates = DateGatherer(table.name, layout.times)
+    numbers, positions = (
+        Numbers(table.name, table.delimiter, decimal),
+        [c.at for c in layout.values],
+    )
+    words = {
+        column: Words() for column in (layout.tag, *layout.labels, *layout.qualities) if column
+    }
     gathered = array("d")  # grows in place, so the values are never held twice
     rows = 0
     for block in chain([first], table.blocks):
         rows += len(block.lines)
-        limits.check(table.name, rows * max(len(layout.values), 5), limits.VALUES, "values")
+        limits.check_values(table.name, rows, len(positions))
         dates.add(block)
-        gathered.frombytes(numbers.read(block, layout.values).tobytes())
+        gathered.frombytes(numbers.read(block, positions).tobytes())
         for column, each in words.items():
-            each.add(block.columns[column])
-    values = np.frombuffer(gathered).reshape(rows, len(layout.values))
-    _apply_qualities(values, words, layout, table)
-    aside = [table.header[column] or f"column {column + 1}" for column in sorted(layout.aside)]
-    labels = _labels(words, layout, table, aside)
-    tags = [table.header[column] for column in layout.values]
+            each.add(block.columns[column.at])
+    values = np.frombuffer(gathered).reshape(rows, len(positions))
+    _apply_qualities(values, words, layout, table.notes)
+    aside = [column.name or f"column {column.at + 1}" for column in layout.aside]
+    tags, labels = [column.name for column in layout.values], _labels(words, layout, aside)
     sheet = Sheet(table.name, tags, dates.finish(), values, None, labels, table.notes)
-    if layout.tag is not None:
+    if layout.tag:
         _name_rows(sheet, words[layout.tag], aside)
     sheet.keep(sheet.dates.body(sheet.notes))
-    _drop_text(sheet, [numbers.strays.get(column, "") for column in layout.values], aside)
+    _drop_text(sheet, [numbers.strays.get(at, "") for at in positions], aside)
     if aside:
         sheet.notes.append(f"set aside as not tags: {listing(aside, most=10)}")
+    if sheet.dates.kind == "elapsed":
+        sheet.notes.append("has times with no date, read as seconds unless a unit is named")
     if twice := [tag for tag, count in Counter(sheet.tags).items() if count > 1]:
         raise InputError(f"{table.name}: more than one column is called {twice[0]!r}; rename one")
     return sheet
 
 
-def _apply_qualities(values: Floats, words: dict[int, Words], layout: Layout, table: Table) -> None:
+def _apply_qualities(
+    values: Floats, words: dict[Column, Words], layout: Layout, notes: list[str]
+) -> None:
     for column, subject in layout.qualities.items():
-        bad = ~to_good(words[column], table.header[column], table.notes)
+        bad = ~to_good(words[column], column.name, notes)
         if subject is None:
             values[bad] = BAD
         elif subject in layout.values:
             values[bad, layout.values.index(subject)] = BAD
 
 
-def _labels(
-    words: dict[int, Words], layout: Layout, table: Table, aside: list[str]
-) -> Labels | None:
+def _labels(words: dict[Column, Words], layout: Layout, aside: list[str]) -> Labels | None:
     labels = None
     for column in layout.labels:
-        name = table.header[column]
-        if labels is not None or (labels := to_labels(words[column], name)) is None:
-            aside.append(name)
+        if labels is not None or (labels := to_labels(words[column], column.name)) is None:
+            aside.append(column.name)
     return labels
 
 
 def _name_rows(sheet: Sheet, column: Words, aside: list[str]) -> None:
     """Give a long table its tags, and drop the rows that belong to none."""
-    if sheet.dates.kind == "count" and not sheet.dates.texts:
-        raise InputError(f"{sheet.name}: has a row for each tag but no times; add a time column")
     names = list(map(column_name, column.words))
-    aside += filter(is_label_name, names)
-    tags = [name for name in names if name and not name.startswith("$RT_") and name not in aside]
-    sheet.tags = list(dict.fromkeys(tags))
+    named = [name for name in dict.fromkeys(names) if name and not name.startswith("$RT_")]
+    aside += filter(is_label_name, named)
+    sheet.tags = [name for name in named if not is_label_name(name)]
+    if not sheet.tags:
+        raise NoTableError(f"{sheet.name}: no row names a tag; export it again")
     limits.check(sheet.name, len(sheet.tags), limits.COLUMNS, "tags")
     position = {tag: at for at, tag in enumerate(sheet.tags)} | dict.fromkeys(
         _STOP_MARKERS, _MARKER

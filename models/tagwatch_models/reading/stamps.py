@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from tagwatch.sample import Floats, Ints
 from tagwatch_models.reading.options import DATE_ORDERS
+from tagwatch_models.reading.table import bare
 
 HOUR, DAY = 3600.0, 86400.0
 
@@ -46,7 +47,7 @@ _LONGEST = 64
 _TIME_NAME = re.compile(
     r"(?:(?:utc|local|unix|sample|source|server|log|event|elapsed)?"
     r"(?:date(?:and)?time|time(?:stamp|string|step)?|date|tstamp|epoch|zeit(?:stempel)?|datum"
-    r"|uhrzeit|fecha|hora|heure|horodatage)|elapsed|unix|utc|serial|ts|t)"
+    r"|uhrzeit|fecha|hora|heure|horodatage)|elapsed|unix|utc|ts|t)"
     r"(?P<unit>utc|local|s|sec|seconds|ms|us|ns|min|minutes|h|hours)?"
 )
 _UNIT_SECONDS = {
@@ -61,11 +62,6 @@ _UNIT_SECONDS = {
 _SERIAL_1970 = 25569
 _EPOCH_RANGE = (6e8, 4.2e9)  # 1989 to 2103
 _SERIAL_RANGE = (32500, 74000)
-
-
-def bare(name: str) -> str:
-    """A column's name without case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def is_time_name(name: str) -> bool:

@@ -1,5 +1,6 @@
 """A header and blocks of cells: what every kind of file is turned into first."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -14,6 +15,8 @@ Cells = Array
 """Part of one column as Arrow strings, so that numbers never become Python objects."""
 
 TEXT = DataType.string()
+_SAMPLE_ROWS = 60
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 
 
 class NoTableError(InputError):
@@ -44,6 +47,33 @@ class Table:
     """None if the file stores numbers as numbers."""
     notes: list[str] = field(default_factory=list)
     """It grows as the blocks are read."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """What there is to go on before a table is read."""
+
+    at: int
+    name: str
+    key: str
+    """The name, `bare`."""
+    sample: list[str]
+    """The first cells that are not empty."""
+    numbers: list[float]
+    """Those of them that are plain numbers."""
+
+    @classmethod
+    def sampled(cls, at: int, name: str, cells: Cells) -> "Column":
+        sample = list(filter(None, to_texts(cells.slice(0, min(len(cells), _SAMPLE_ROWS)))))
+        numbers = [
+            float(text.replace(",", ".")) for text in filter(_PLAIN_NUMBER.fullmatch, sample)
+        ]
+        return cls(at, name, bare(name), sample, numbers)
+
+
+def bare(name: str) -> str:
+    """A name or a word without case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def block_rows(width: int) -> int:

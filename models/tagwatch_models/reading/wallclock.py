@@ -6,6 +6,7 @@ import numpy as np
 
 from tagwatch.sample import Flags, Floats
 from tagwatch_models.clean_csv import iso_texts
+from tagwatch_models.reading.dates import UNDATED
 from tagwatch_models.reading.pace import pace_of
 from tagwatch_models.reading.sheet import Sheet
 from tagwatch_models.reading.stamps import DAY, HOUR
@@ -30,7 +31,7 @@ def running_times(
             times = _past_midnight(times, _restarts(sheet))
         elif kind == "count":
             times *= period
-        if all_times and kind in ("clock", "count", "elapsed") and _same_tags(sheet, sheets[0]):
+        if all_times and kind in UNDATED and _same_tags(sheet, sheets[0]):
             # Such times start again in each file, so each is given a later day of its own.
             times += (all_times[-1].max() // DAY + 2) * DAY * (times.min() <= all_times[-1].max())
         all_times.append(times)

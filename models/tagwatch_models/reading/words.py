@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tagwatch.sample import Flags
-from tagwatch_models.reading.stamps import bare
-from tagwatch_models.reading.table import Cells, to_texts
+from tagwatch_models.reading.table import Cells, bare, to_texts
 from tagwatch_models.recording import ATTACK, NORMAL, UNKNOWN, Labels
 
 # The earlier name wins where a file has several.
@@ -22,7 +21,6 @@ _LABEL_NAMES = [
         r"attackp\d",
     )
 ]
-_NOT_TAGS = re.compile("changepoint")
 _LABEL_WORDS = {
     **dict.fromkeys(["normal", "nomal", "false", "no", "none", "benign", "noattack", "ok"], NORMAL),
     **dict.fromkeys(["attack", "anomaly", "anomalous", "abnormal", "true", "yes", "x"], ATTACK),
@@ -60,7 +58,7 @@ def label_rank(name: str) -> int | None:
 
 
 def is_label_name(name: str) -> bool:
-    return label_rank(name) is not None or bool(_NOT_TAGS.fullmatch(bare(name)))
+    return label_rank(name) is not None or bare(name) == "changepoint"
 
 
 def to_labels(column: Words, name: str) -> Labels | None:
@@ -97,6 +95,8 @@ def to_good(column: Words, name: str, notes: list[str]) -> Flags:
         bool(_GOOD.fullmatch(bare(word))) if code is None else code in good
         for word, code in zip(column.words, codes, strict=True)
     ]
+    if not used and not any(verdicts):  # a status of some other kind
+        verdicts = [not bare(word).startswith(("bad", "uncertain")) for word in column.words]
     return np.array(verdicts)[column.codes]
 
 

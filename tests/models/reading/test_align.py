@@ -82,6 +82,12 @@ def test_tags_stamped_one_after_another_share_a_row(read):
     assert (recording.period, recording.values.tolist()) == (1, [[i, i] for i in range(9)])
 
 
+def test_a_wide_table_with_only_the_changes(read):
+    rows = [(at(0), 1, 5), (at(3), 2, ""), (at(7), "", 6), (at(20), 3, ""), (at(22), "", 7)]
+    recording = read(table("time,a,b", rows), period=5)
+    assert recording.values.tolist() == [[1, 5], [2, 5], [2, 6], [2, 6], [3, 6]]
+
+
 def test_whole_rows_logged_on_change(read):
     recording = read(timed(map(at, [0, 2, 3, 9, 11, 12, 17])), period=2)
     assert column(recording, "a") == [0, 1, 2, 2, 2, 3, 5, 5, 5]

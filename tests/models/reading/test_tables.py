@@ -21,6 +21,8 @@ def values(read, cells, delimiter=",", **options):
         "Plant report, north\n\n" + PLAIN,
         "Exported,2025-03-14 09:00,\nRows,4,\nPlant,North,\n,,\n" + PLAIN,
         "Tag,Unit,Low,High\nLevel,m,0,5\n\n" + PLAIN,
+        "TOA5,Station,CR1000,T,OS,Main\n" + PLAIN,
+        PLAIN.replace(",", "|"),
         "sep=;\n" + PLAIN.replace(",", ";"),
         ",Tank,Tank\n" + PLAIN,
         "time,Level,Pump\n,m,on/off\n" + BODY,
@@ -61,6 +63,20 @@ def test_names_that_only_look_special_are_tags(read):
     rows = [(at(i), 20 + i, 3 - i % 2, 0.5 + i, 90 + i, i % 2, 7) for i in range(4)]
     recording = read(table("time,T,NO,Value,Quality,Pump status,40001", rows))
     assert recording.tags == ("T", "NO", "Value", "Quality", "Pump status", "40001")
+
+
+def test_commas_in_titles_and_names_do_not_hide_the_semicolon(read):
+    recording = read("Bericht, Nord\nZeit;Fluss, m3/h\n08:00;1,5\n08:01;2,5\n")
+    assert column(recording, "Fluss, m3/h") == [1.5, 2.5]
+
+
+def test_a_header_may_hold_a_word_for_a_state(read):
+    assert read("No,Level,Run\n1,2.5,0\n2,3.5,1\n").tags == ("Level", "Run")
+
+
+def test_a_status_that_is_no_quality_spoils_nothing(read):
+    rows = [("a", at(i), i, status) for i, status in enumerate(["Auto", "Hand", "Bad"])]
+    assert column(read(table("tag,time,value,status", rows)), "a") == [0, 1, None]
 
 
 def test_names_come_out_harmless(read):

@@ -95,6 +95,11 @@ def test_date_order_from_a_serial_beside_it(read):
     assert not noted(recording, "ambiguous")
 
 
+def test_a_run_time_is_a_tag_and_a_serial_is_not(read):
+    rows = [(at(60 * i), 45000 + i / 60, 45730.3333333 + i / 1440) for i in range(3)]
+    assert read(table("time,Run time,Excel date", rows)).tags == ("Run time",)
+
+
 def test_date_order_from_the_other_files(read):
     days = [timed([f"03/{day}/2025 08:00", f"03/{day}/2025 08:01"]) for day in ("04", "05")]
     assert time_texts(read(*days))[-1] == "2025-03-05T08:01:00"
@@ -119,6 +124,7 @@ def test_several_ambiguous_days_are_refused(read, refusal):
         ([at(0), "2025-02-30 08:00:00", at(2)], "line 3: '2025-02-30 08:00:00' is not a valid"),
         ([at(0), "", at(2)], "line 3: '' is not a valid"),
         (["13/03/2025 08:00", "03/14/2025 08:00"], "line 3: '03/14/2025 08:00' is no date"),
+        ([1741939200, 1741939201e9, 1741939202], "line 3: the cell is not a valid time"),
         (["00:10.0", "00:20.0"], "line 2: '00:10.0' in the column time is not a time"),
         ([f"2025-03-14 {hour % 12 + 1}:00" for hour in range(24)], "AM or PM"),
     ],

@@ -1,0 +1,122 @@
+"""Which columns of a table give its times."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from tagwatch.errors import InputError
+from tagwatch_models.reading.stamps import DAY, HOUR, fields_of, is_time_name, number_kind
+from tagwatch_models.reading.table import Column
+
+_MOMENT, _DATE, _CLOCK = {"date", "clock"}, {"date"}, {"clock"}
+_MIDNIGHT = re.compile(r"[^:]*[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)")
+_ZONE = re.compile(r"(Z|:\d\d[-+]\d\d:?\d\d)$")
+_MILLISECONDS = re.compile("millitm|msec|milliseconds?")
+
+
+@dataclass
+class TimeColumns:
+    main: Column | None = None
+    form: str = "text"
+    """Or "number", or "clock" for a time of day with no date."""
+    clock: Column | None = None
+    """The time of day, where `main` holds only the date."""
+    parts: dict[Column, float] = field(default_factory=dict)
+    """Numbers to add to the time, and the seconds that each is worth."""
+    spare: list[Column] = field(default_factory=list)
+    """Other times, which are not tags either."""
+    serial: Column | None = None
+    """A spare time written as a number, which can settle the date order."""
+
+    @property
+    def used(self) -> list[Column]:
+        return [column for column in (self.main, self.clock, *self.parts) if column]
+
+
+def find_times(columns: list[Column], place: str) -> TimeColumns:
+    fields = {column: _common_fields(column) for column in columns}
+    moments, dates, clocks = (
+        sorted((column for column in columns if fields[column] == wanted), key=_preference)
+        for wanted in (_MOMENT, _DATE, _CLOCK)
+    )
+    numeric = [column for column in columns if not fields[column] and _is_numeric_time(column)]
+    clock = clocks[0] if clocks else None
+    if moments and not (clock and all(map(_MIDNIGHT.fullmatch, moments[0].sample))):
+        _refuse_paired_times(moments, len(columns), place)
+        times = TimeColumns(moments[0])
+    elif moments or dates:
+        parts = {} if clock else _clock_as_number(columns)
+        times = TimeColumns((moments or dates)[0], clock=clock, parts=parts)
+    elif numeric:
+        whole_days = "dat" in numeric[0].key and "".join(numeric[0].sample).isdigit()
+        times = TimeColumns(numeric[0], "number", clock if whole_days else None)
+    else:
+        times = TimeColumns(clock, "clock")
+    if times.main is None or times.form == "clock" or (times.used == dates[:1]):
+        _refuse_unread([c for c in columns if not fields[c] and c not in numeric], place)
+    times.parts |= {column: 1e-3 for column in columns if _MILLISECONDS.fullmatch(column.key)}
+    numbers = [column for column in numeric if column not in times.used and column.key != "t"]
+    times.spare = [c for c in moments + dates + clocks if c not in times.used] + numbers
+    times.serial = numbers[0] if numbers else None
+    return times
+
+
+def _common_fields(column: Column) -> set[str]:
+    """A workbook gives midnight as a date alone, so one cell with a clock is enough."""
+    if len(column.numbers) > len(column.sample) / 2:
+        return set()
+    found = [fields for fields in map(fields_of, column.sample) if fields]
+    return set().union(*found) if len(found) >= len(column.sample) / 2 else set()
+
+
+def _preference(column: Column) -> tuple[bool, bool]:
+    return not is_time_name(column.name), not _ZONE.search(column.sample[-1])
+
+
+def _is_numeric_time(column: Column) -> bool:
+    """T is a temperature and a run time is a tag, so a doubtful name needs numbers that fit it."""
+    named, numbers = is_time_name(column.name), column.numbers
+    if not (named or re.search("time|date|zeit|stamp|serial", column.key)):
+        return False
+    if len(numbers) < max(len(column.sample) / 2, 1):
+        return False
+    if named and len(column.key) > 2:
+        return True
+    if numbers not in (sorted(numbers), sorted(numbers, reverse=True)) or len({*numbers}) < 2:
+        return False
+    kind = number_kind(np.array(numbers), column.name)
+    serial = kind == "serial" and bool(re.search("date|stamp|serial|excel", column.key))
+    return kind == "epoch" or serial or (named and column.name.islower())
+
+
+def _clock_as_number(columns: list[Column]) -> dict[Column, float]:
+    """Beside a date: a column of hours, or a spreadsheet's fraction of a day."""
+    for column in columns:
+        if column.numbers and column.key == "hour":
+            return {column: HOUR}
+        if column.numbers and column.key == "time" and max(column.numbers) < 1:
+            return {column: DAY}
+    return {}
+
+
+def _refuse_unread(columns: list[Column], place: str) -> None:
+    """Going on without a column that is named as a time would misplace every row."""
+    for column in columns:
+        if is_time_name(column.name) and len(column.key) > 2:
+            raise InputError(
+                f"{place}: {''.join(column.sample[:1])!r:.40} in the column {column.name} "
+                "is not a time; write times like 2025-03-14 08:00:00"
+            )
+
+
+def _refuse_paired_times(moments: list[Column], width: int, place: str) -> None:
+    """Trend exports put a time before each tag; one time will do only if they all agree."""
+    positions = sorted(column.at for column in moments)
+    paired = len(moments) * 2 >= width and all(b - a == 2 for a, b in pairwise(positions))
+    if paired and any(column.sample != moments[0].sample for column in moments):
+        raise InputError(
+            f"{place}: each tag has its own column of times, and they differ; "
+            "export with one time column, or one file for each tag"
+        )
