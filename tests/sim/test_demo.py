@@ -5,10 +5,13 @@ import signal
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from tagwatch.detect.base import BRIDGED
 from tagwatch.modelfile import load_model
 from tagwatch_models.scoring import score_recording
 from tagwatch_sim.commands import demo
@@ -43,7 +46,12 @@ def stop(process, how):
 
 
 def test_each_attack_of_the_story_raises_one_alarm_and_nothing_else_does():
-    events = score_recording(load_model(demo.MODEL), demo.demo_recording()).events
+    lap = demo.demo_recording()
+    # The story repeats after a gap, and the seam must be quiet too.
+    values = np.vstack([lap.values, lap.values[:150]])
+    times = np.append(lap.times, lap.times[:150] + len(lap) + BRIDGED + 1)
+    recording = replace(lap, times=times, values=values, labels=None)
+    events = score_recording(load_model(demo.MODEL), recording).events
     changes = [event for event in events if event.event != "updated"]
     assert [event.event for event in changes] == ["raised", "cleared"] * len(demo.STORY)
     for attack, raised in zip(demo.STORY, changes[::2], strict=True):

@@ -32,10 +32,10 @@ from tagwatch_sim.stopping import run_until_stopped
 MODEL = Path(__file__).parents[1] / "demo.model"
 RATE = 40
 STORY = {
-    Attack("frozen", ("LIT101",), 200, 120, value=400): (
+    Attack("frozen", ("LIT101",), 200, 120, value=250): (
         "the attacker freezes the raw tank's level, LIT101, so low that the PLC overfills the tank"
     ),
-    Attack("frozen", ("P102",), 1500, 100, value=1): "the attacker starts the standby pump, P102",
+    Attack("frozen", ("P102",), 1500, 40, value=1): "the attacker starts the standby pump, P102",
     Attack("scaling", ("FIT401",), 2700, 150, 0.2): (
         "the attacker makes the supply meter, FIT401, read a fifth too high"
     ),
