@@ -8,7 +8,7 @@ from tagwatch_sim.plants import water
 
 MODEL = Path(__file__).with_name("demo.model")
 _ROWS = 20_000
-_DETECTORS = ("residual", "vote", "autoencoder", "bigan")
+_DETECTORS = ("residual", "states", "vote", "autoencoder", "bigan")
 # Smaller than the defaults, to keep the wheel small.
 _SETTINGS = {
     "autoencoder": {"window": 4, "width": 48},

@@ -1,7 +1,7 @@
 """A denoising autoencoder over a window of samples, in int8.
 
-evidence[tag] = mean |window - decode(encode(window))| / usual[tag]
-score         = the largest evidence
+It squeezes the window into a short code and redraws it from that. The score is the largest
+evidence that the difference gives against any tag (see `reconstruction`).
 """
 
 from tagwatch.detect.reconstruction import NetworkParams, Reconstructor

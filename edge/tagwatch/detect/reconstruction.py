@@ -7,7 +7,8 @@ against the unclipped values, so that a reading far out of range stays far from 
     excess   = mean |window - redrawn| / (usual + slack * share of the tag's neighbours missing)
     evidence = min(excess, a running geometric mean of excess)
 
-So evidence needs a few samples to rise, unless the excess is large, and falls as soon as the
+`usual` grows by a tag's last decimal if that is coarser than it was in training.
+Evidence needs a few samples to rise, unless the excess is large, and falls as soon as the
 window is clean again.
 """
 
@@ -21,6 +22,7 @@ import numpy as np
 from tagwatch.detect.base import Detector
 from tagwatch.detect.params import Params, parameter
 from tagwatch.detect.profile import Profile
+from tagwatch.detect.rounding import STEPS, Rounding
 from tagwatch.detect.state import Arrays
 from tagwatch.detect.tflite import Int8Network
 from tagwatch.sample import Floats, Ints
@@ -76,7 +78,7 @@ class Reconstructor(Detector[P]):
     """A subclass calls `_redraw`, and makes its score from `evidence`, where 1 is the usual."""
 
     costly = True
-    state_fields = ("_ring", "_oldest", "_smoothed")
+    state_fields = ("_ring", "_oldest", "_smoothed", "_rounding", "_usual")
 
     def __init__(
         self, params: P, profile: Profile, learned: Arrays, threshold: float = math.inf
@@ -91,6 +93,9 @@ class Reconstructor(Detector[P]):
         self._ring = np.full((2 * self._length, len(profile)), np.nan)
         self._oldest = 0
         self._smoothed = np.zeros(len(profile))
+        self._rounding = Rounding(learned["decimals"], profile)
+        self._usual: Floats = learned["usual"].copy()
+        self.least_threshold = 1.0
 
     def skip(self, missed: int) -> None:
         self._ring.fill(np.nan)
@@ -105,7 +110,9 @@ class Reconstructor(Detector[P]):
         window = self._push(values)
         redrawn, *others = self.network(network_input(window))
         np.add(redrawn[-1] * self._scale, self._centre, out=self.expected)
-        allowed = self.learned["usual"]
+        if self._rounding.observe(values):
+            self._usual[:] = self.learned["usual"] + STEPS[self._rounding.coarser] / self._scale
+        allowed = self._usual
         if math.isnan(window.sum()):
             lost = share_lost(window, self.learned["neighbours"], self.learned["closeness"])
             allowed = allowed + self.learned["slack"] * lost

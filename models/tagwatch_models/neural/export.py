@@ -30,6 +30,7 @@ def export(network: Network, weights: Weights, windows: Windows) -> Arrays:
         "window": np.array(windows.length),
         "centre": windows.centre,
         "scale": windows.scale,
+        "decimals": windows.decimals,
         **measure_tolerance(lambda batch: run(batch)[0], windows),
     }
 

@@ -25,7 +25,7 @@ def measure_tolerance(redraw: Callable[[Floats], Floats], windows: Windows) -> A
 
     whole = np.concatenate([residuals(draw()) for _ in range(_ROUNDS)])
     high, worst = np.quantile(whole, (0.99, 1), axis=0)
-    usual = np.maximum(np.maximum(high, worst / 2), np.maximum(windows.noise, _LEAST))
+    usual = np.maximum(np.maximum(high, worst / 2), np.maximum(2 * windows.noise, _LEAST))
 
     neighbours, closeness = _neighbours(windows.draw(4 * _WINDOWS)[:, -1])
     needed = []

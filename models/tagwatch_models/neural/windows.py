@@ -5,6 +5,7 @@ import numpy as np
 from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.profile import Kind, NormalData
 from tagwatch.detect.reconstruction import CLIP, NetworkParams, network_input
+from tagwatch.detect.rounding import trained_decimals
 from tagwatch.sample import Flags, Floats, Ints
 
 BATCH = 64
@@ -27,6 +28,7 @@ class Windows:
         farthest = np.maximum(profile.high - profile.mean, profile.mean - profile.low)
         self.scale: Floats = np.maximum(profile.spread, farthest / (CLIP - 1))
         self.noise: Floats = profile.noise / self.scale
+        self.decimals = trained_decimals(data.values)
         self._values = data.values
         self._run = np.cumsum(data.missed > BRIDGED)
         self._rare = self._rare_rows()

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from tagwatch_models.attribution.fusion import above_cut, as_shares, degrees_of_support
+
+
+def test_shares_sum_to_one_whatever_a_method_says():
+    shares = as_shares(np.array([[3.0, 1.0, -5.0], [0.0, 0.0, 0.0]]))
+    np.testing.assert_allclose(shares, [[0.75, 0.25, 0], [1 / 3] * 3], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shares", "degrees"),
+    [
+        ([[1, 0], [1, 0], [0, 1]], [0.5, 0.5, 0]),
+        ([[1, 0], [0.5, 0.5], [0, 1]], [0.25, 0.5, 0.25]),
+        (np.eye(3), [1 / 3] * 3),
+    ],
+)
+def test_a_method_counts_as_far_as_the_others_agree_with_it(shares, degrees):
+    np.testing.assert_allclose(degrees_of_support(np.array(shares, float)), degrees, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("scores", "named"),
+    [([0.1, 0.4, 0.15, 0.3, 0.05], [1, 3]), ([0, 0, 1, 0, 0], [2]), ([1], [0])],
+)
+def test_the_cut_is_the_75th_percentile_but_names_no_tag_without_support(scores, named):
+    assert np.flatnonzero(above_cut(np.array(scores))).tolist() == named
