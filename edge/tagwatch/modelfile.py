@@ -33,6 +33,8 @@ MOST_BYTES = 256 << 20
 MOST_MANIFEST_BYTES = 8 << 20
 MOST_MEMBERS = 1000
 MOST_TAGS = 50_000
+MOST_WINDOW_VALUES = 50_000_000
+"""Tags times a detector's `window`: memory that a few bytes of manifest can ask for."""
 _MANIFEST = "manifest.json"
 _MEMBER_NAME = re.compile(r"\w+(\.[\w-]+)*\.(npy|tflite)")
 _DIRECTORY_ENTRY = b"PK\1\2"
@@ -130,6 +132,9 @@ def _parse(data: bytes) -> Model:
         for name, entry in manifest["detectors"].items()
     }
     _require(bool(detectors), "it has no detector")
+    for name, fitted in detectors.items():
+        window = getattr(fitted.params, "window", None) or 1
+        _limit(len(tags) * window, MOST_WINDOW_VALUES, f"values in the window of {name}")
     _require(isinstance(manifest["trained_on"], dict), "trained_on is not a table")
     for name, count in manifest["policy"].items():
         _require(0 <= count < math.inf, f"the policy's {name} is out of range")

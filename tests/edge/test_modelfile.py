@@ -54,6 +54,13 @@ def test_a_model_comes_back_as_it_was_saved(path):
         ({"detectors": {}}, "no detector"),
         ({"detectors": {"os": {"parameters": {}, "threshold": 1}}}, "there is no detector 'os'"),
         ({"detectors": {"residual": {"parameters": {}, "threshold": 0}}}, "threshold"),
+        (
+            {
+                "tags": [str(n) for n in range(9000)],
+                "detectors": {"vote": {"parameters": {"window": 9000}, "threshold": 1}},
+            },
+            "81,000,000 values in the window of vote",
+        ),
         ({"policy": {"clear_after": -1}}, "out of range"),
         ({"sha256": {}}, "not those in its manifest"),
         ({"trained_on": " " * (9 << 20)}, "bytes of manifest"),

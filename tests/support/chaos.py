@@ -2,19 +2,23 @@
 
 import json
 import random
+import threading
 import time
+import uuid
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 from tagwatch.alarms import AlarmBook
+from tagwatch.daemon.control import ask
 from tagwatch.daemon.store import Store
+from tagwatch.errors import InputError
 from tests.support.broker import EVENT_SCHEMA, Listener, Mosquitto
 from tests.support.live import Running
 from tests.support.programs import wait_until
 from tests.support.site import Cable, Plc, write_site
 
-_ROWS_PER_ATTACK, _ATTACKED_ROWS = 150, 5
+_ROWS_PER_ATTACK, _ATTACKED_ROWS = 100, 15
 
 
 class Outcome(NamedTuple):
@@ -30,6 +34,32 @@ class _RestlessPlc(Plc):
     def next_row(self):
         self.attacked = self.counter % _ROWS_PER_ATTACK >= _ROWS_PER_ATTACK - _ATTACKED_ROWS
         return super().next_row()
+
+
+class _Operator(threading.Thread):
+    """Acknowledges without rest, so that faults meet events on their way."""
+
+    def __init__(self, folder):
+        super().__init__(daemon=True)
+        self.confirmed = set()
+        """The notes of the actions that the monitor said it had done."""
+        self._folder = folder
+        self._done = threading.Event()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        self.join()
+
+    def run(self):
+        while not self._done.wait(0.01):
+            note = uuid.uuid4().hex
+            with suppress(OSError, InputError):
+                ask(self._folder, {"action": "ack", "alarm": "all", "note": note})
+                self.confirmed.add(note)
 
 
 def run_chaos(folder, faults, seed):
@@ -57,22 +87,8 @@ def run_chaos(folder, faults, seed):
         heard.wait_for_event(kind="process")
         plan = [list(kinds)[turn % len(kinds)] for turn in range(faults)]
         dice.shuffle(plan)
-        lasting = None
-        for kind in plan:
-            if kind == lasting:
-                kinds[kind][1]()
-                lasting = None
-            if lasting not in ("PLC restart", "kill -9") and dice.random() < 0.8:
-                _let_rows_pass(plc, dice.randrange(2 * _ROWS_PER_ATTACK))
-            kinds[kind][0]()
-            time.sleep(dice.uniform(0, 2.5 if kind == "PLC restart" else 0.3))
-            if lasting:
-                kinds[lasting][1]()
-            lasting = kind if dice.random() < 0.6 else None
-            if not lasting:
-                kinds[kind][1]()
-        if lasting:
-            kinds[lasting][1]()
+        with _Operator(folder / "state") as operator:
+            _inflict(plan, kinds, plc, dice)
 
         _let_rows_pass(plc, _ROWS_PER_ATTACK)
         plc.until = 0
@@ -88,7 +104,28 @@ def run_chaos(folder, faults, seed):
         heard.catch_up()
         with Listener(broker) as newcomer:
             active = newcomer.wait_for("active")
-    return _judge(folder, Counter(plan), heard, active)
+    return _judge(folder, Counter(plan), heard, active, operator.confirmed)
+
+
+def _inflict(plan, kinds, plc, dice):
+    """`kinds` has how each fault begins and ends. Most last into the next one."""
+    lasting = None
+    for kind in plan:
+        begin, end = kinds[kind]
+        if kind == lasting:
+            end()
+            lasting = None
+        if lasting not in ("PLC restart", "kill -9") and dice.random() < 0.8:
+            _let_rows_pass(plc, dice.randrange(2 * _ROWS_PER_ATTACK))
+        begin()
+        time.sleep(dice.uniform(0, 2.5 if kind == "PLC restart" else 0.3))
+        if lasting:
+            kinds[lasting][1]()
+        lasting = kind if dice.random() < 0.6 else None
+        if not lasting:
+            end()
+    if lasting:
+        kinds[lasting][1]()
 
 
 def _let_rows_pass(plc, rows):
@@ -96,7 +133,7 @@ def _let_rows_pass(plc, rows):
     wait_until(lambda: plc.counter >= goal, "the daemon to poll")
 
 
-def _judge(folder, faults, heard, active):
+def _judge(folder, faults, heard, active, confirmed):
     book = AlarmBook()
     with closing(Store(folder / "state", 10_000)) as store:
         book.restore(json.loads(store.read("alarms"))["book"])
@@ -108,7 +145,8 @@ def _judge(folder, faults, heard, active):
     ids = {event.id for event in book.active}
     promises = {
         "all arrive, in order": [event["seq"] for event in events] == [*range(1, store.seq + 1)],
-        "a repeat is a copy": all(event in events for event in arrivals),
+        "each confirmed action is heard": confirmed <= {event.get("note") for event in events},
+        "a repeat is a copy": len({json.dumps(event) for event in arrivals}) == len(events),
         "events fit the schema": all(map(EVENT_SCHEMA.is_valid, events)),
         "no alarm rises twice or is forgotten": sound and set(standing.values()) - {None} == ids,
         "active is true": ({a["id"] for a in active["alarms"]}, active["seq"]) == (ids, store.seq),

@@ -67,7 +67,7 @@ class _Printer:
         try:
             fields = json.loads(payload)
             lines = self._standing(fields) if topic.endswith("/active") else self._event(fields)
-        except (ValueError, KeyError, TypeError, RecursionError):
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
             if payload:
                 _note(f"{topic}: skipped a message that is not tagwatch's")
             return

@@ -6,7 +6,7 @@ import json
 import pwd
 import socket
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
@@ -52,9 +52,15 @@ def add_request_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def request(args: argparse.Namespace, **fields: object) -> int:
-    """Ask a running monitor, and print its answer."""
+    """The body of an operator's command."""
     # Only state_dir is read, so that a config which is being edited does not stand in the way.
     folder = args.config if args.config.is_dir() else state_folder(read_document(args.config))
+    print(printable(ask(folder, {**fields, "note": args.note})))
+    return 0
+
+
+def ask(folder: Path, fields: Mapping[str, object]) -> str:
+    """Have the monitor that runs on `folder` do something, and return what it did."""
     with socket.socket(socket.AF_UNIX) as monitor:
         monitor.settimeout(_PATIENCE)
         try:
@@ -64,7 +70,7 @@ def request(args: argparse.Namespace, **fields: object) -> int:
             raise OSError(f"no monitor is running on the state folder {folder}") from None
         except PermissionError:
             raise OSError(f"{folder}: permission denied; use sudo, or join its group") from None
-        monitor.sendall(json.dumps({**fields, "note": args.note}).encode() + b"\n")
+        monitor.sendall(json.dumps(fields).encode() + b"\n")
         with monitor.makefile("rb") as stream:
             line = stream.readline()
     if not line:
@@ -72,8 +78,7 @@ def request(args: argparse.Namespace, **fields: object) -> int:
     answer = json.loads(line)
     if "refused" in answer:
         raise InputError(answer["refused"])
-    print(printable(answer["done"]))
-    return 0
+    return str(answer["done"])
 
 
 @contextmanager

@@ -27,13 +27,14 @@ class Connection:
         self._loop = asyncio.get_running_loop()
         self._socket: socket.socket | None = None
         self._writing = False
+        self._awaited: set[int] = set()
         self._ended = asyncio.Event()
         self._why = "the connection was closed"
         client = self._client = make_client(broker, client_id, reconnect=False)
         client.will_set(*will, qos=1, retain=True)
         client.on_connect = lambda _c, _u, _flags, reason, _p: self._note(reason)
         client.on_disconnect = lambda _c, _u, _flags, reason, _p: self._note(reason)
-        client.on_publish = lambda _c, _u, mid, reason, _p: self.acknowledged.append((mid, reason))
+        client.on_publish = lambda _c, _u, mid, reason, _p: self._answered(mid, reason)
         client.on_message = lambda _c, _u, message: self.received.append(message)
 
     @property
@@ -76,6 +77,8 @@ class Connection:
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool = False) -> int:
         """Send at once, as far as the socket allows, and return the message's id."""
         mid = self._client.publish(topic, payload, qos, retain).mid
+        if qos:
+            self._awaited.add(mid)
         self._watch_writes()
         return mid
 
@@ -93,6 +96,11 @@ class Connection:
     def abandon(self, why: str) -> None:
         self._why = why
         self._detach()
+
+    def _answered(self, mid: int, reason: ReasonCode) -> None:
+        if mid in self._awaited:  # paho also reports each QoS 0 message, once it is written
+            self._awaited.remove(mid)
+            self.acknowledged.append((mid, reason))
 
     def _note(self, reason: ReasonCode) -> None:
         if reason.is_failure and reason != "Unspecified error":
