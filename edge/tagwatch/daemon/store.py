@@ -130,9 +130,12 @@ class Store:
         memory = sqlite3.connect(":memory:")
         _prepare(memory)
         whole = _copy(self._db, memory)
-        if not (whole and _is_the_disks_fault(error, self._path)) and _size(self._path):
+        disks_fault = _is_the_disks_fault(error, self._path)
+        if not (whole and disks_fault) and _size(self._path):
             self._unreadable = True
-            self.loss = f"{self._path} is damaged ({error})"
+            self.loss = (
+                f"{self._path} {'cannot be read' if disks_fault else 'is damaged'} ({error})"
+            )
             with suppress(OSError):  # before closing, which would write to it
                 self._set_aside()
         self._db.close()

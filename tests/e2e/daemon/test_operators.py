@@ -1,7 +1,9 @@
 import getpass
 import json
 import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -67,6 +69,26 @@ def test_commands_over_mqtt_ignore_what_is_retained(tmp_path, broker, heard, plc
         heard.publish(COMMANDS, ACK | {"note": "fresh"})
         assert heard.wait_for_event(note="fresh")["by"] == "mqtt"
     assert not heard.events(note="stale")
+
+
+def test_the_manuals_python_subscriber_hears_an_event_once(tmp_path, broker, heard):
+    manual = (Path(__file__).parents[3] / "docs" / "alarms.md").read_text("utf-8")
+    program, event = (
+        manual.split(f"```{kind}\n")[1].split("```")[0] for kind in ("python", "json")
+    )
+    EVENT_SCHEMA.validate(json.loads(event))
+    heard.publish("tagwatch/station-3/alarms", event, retain=True)
+    command = [sys.executable, "-c", program.replace("1883", str(broker.port))]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as subscriber:
+        try:
+            assert subscriber.stdout.readline().startswith("station-3 raised F_PU7")
+            heard.publish("tagwatch/station-3/alarms", event)
+            heard.publish(
+                "tagwatch/station-3/alarms", event.replace("41", "42").replace("F_", "G_")
+            )
+            assert subscriber.stdout.readline().startswith("station-3 raised G_PU7")
+        finally:
+            subscriber.kill()
 
 
 def test_alarms_prints_what_stands_and_what_follows(tmp_path, broker, heard, plc):
