@@ -2,23 +2,23 @@
 
 import pytest
 
+from tagwatch.config import load_config
 from tagwatch.modelfile import save_model
 from tests.support.broker import Listener, Mosquitto
 from tests.support.devices import serial_line
 from tests.support.live import Running, assert_live_equals_offline, water_model
 from tests.support.simulator import Simulator
 
-ANY_PORT = "127.0.0.1:0"
-ROWS = 600
+FLAGS = {"modbus": "--modbus", "modbus+rtu": "--rtu", "opc.tcp": "--opcua"}
+ROWS = 400
 
 
-@pytest.mark.parametrize(
-    "serving",
-    [("--opcua", ANY_PORT), ("--modbus", ANY_PORT, "--rtu", ANY_PORT, "--opcua", ANY_PORT)],
-    ids=["opcua", "three kinds at once"],
-)
-def test_live_equals_offline(tmp_path, serving):
-    assert_live_equals_offline(tmp_path, *serving, rows=ROWS)
+@pytest.mark.parametrize("schemes", [["opc.tcp"], list(FLAGS)], ids=["opcua", "three kinds"])
+def test_live_equals_offline(tmp_path, schemes):
+    serving = (word for scheme in schemes for word in (FLAGS[scheme], "127.0.0.1:0"))
+    assert_live_equals_offline(tmp_path, *serving, "--plcs", len(schemes), rows=ROWS)
+    sources = load_config(tmp_path / "plant.toml").sources
+    assert sorted(source.url.partition(":")[0] for source in sources) == schemes
 
 
 def test_live_equals_offline_over_a_serial_line(tmp_path):

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.url:
+    if args.url is not None:
         return _fetch(args.url, args.output or Path("server.der"))
     uri = args.uri or f"urn:{socket.gethostname()}:tagwatch"
     if not (uri.isascii() and uri.isprintable() and ":" in uri and " " not in uri):

@@ -40,10 +40,11 @@ def run(args: argparse.Namespace) -> int:
     with Recorder(args.output, config.tag_names, flush_every=0) as recorder:
         before = recorder.rows
         _say(f"Recording {len(config.tag_names)} tags to {args.output}; Ctrl-C stops.")
-        if args.rows is None or before < args.rows:
+        full = args.rows is not None and before >= args.rows
+        if not full:
             asyncio.run(_record(config, recorder, seconds, args.rows))
     _say(f"Added {recorder.rows - before} rows; {args.output} now holds {recorder.rows}.")
-    return 0 if recorder.rows else 1
+    return 0 if full or recorder.rows > before else 1
 
 
 async def _record(

@@ -191,6 +191,7 @@ class ByCounter(Assembler):
         return None
 
     def _restart(self) -> None:
+        self._unheard.clear()
         self._drain()
         self._last_number, self._restarted = 0, True
         self._in_step = set(self._answering)

@@ -23,7 +23,7 @@ _ALIASES = {
     "nodeid": "node",
 }
 # Any other column is refused, since to pass over a "gain" would give wrong values.
-_FOR_PEOPLE = ("description", "comment", "comments", "note", "notes", "unit", "units", "")
+_FOR_PEOPLE = re.compile(r"(desc|description|comment|note|remark|(eng|engineering)?unit)s?|#.*|")
 _WHOLE = ("address", "register", "bit", "index")
 _NUMERIC = (*_WHOLE, "scale", "offset", "missing")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -87,7 +87,7 @@ def _find_header(rows: Sequence[Row], keys: Sequence[str], path: Path) -> tuple[
             raise InputError(f"{place} is there twice; keep one")
         if key == "unit" and len({cell for cell in below if cell.isdigit()}) > 1:
             raise InputError(f"{place} holds unit numbers; give each unit a [[source]] and a list")
-        if key not in (*keys, *_FOR_PEOPLE) and not key.startswith("#"):
+        if key not in keys and not _FOR_PEOPLE.fullmatch(key):
             raise InputError(
                 f"{place} is not known; {suggest(key, keys)} (to skip it, start its name with #)"
             )

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tagwatch.detect.base import BRIDGED
@@ -130,6 +130,24 @@ def test_sources_in_lockstep_give_whole_rows_whatever_the_order_of_their_answers
         for source in order:
             assert bench.answer(source, counter, counter) is None
     assert bench.taken() == expected
+
+
+counters = st.none() | st.integers(0, 12) | st.sampled_from([20000, 33000, 45000, 65535])
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(st.integers(0, 2), counters, st.integers(0, 2)), min_size=10))
+def test_whatever_the_counters_do_no_sample_mixes_rows(polls):
+    bench = Bench("ccp")
+    for source, counter, turns in polls:
+        bench.tick(turns)
+        if counter is None:
+            bench.assembler.fail(source)
+        else:
+            bench.answer(source, counter, counter, bits=16)
+    for number, missed, first, second, _ in bench.taken():
+        assert {first, second} <= {number, None}
+        assert missed >= 0
 
 
 def test_a_row_that_one_source_skipped_goes_without_it():

@@ -70,8 +70,8 @@ def test_a_hole_costs_the_one_tag_in_it_until_it_is_filled(rtu, caplog, monkeypa
 
 
 def test_a_device_with_none_of_the_tags_is_a_failure():
-    with Device() as device, pytest.raises(LinkError, match="gives none of its tags"):
-        read_once(source_text(device.url, [0, 1], PATIENT))
+    with Device() as device, pytest.raises(LinkError, match=r"none of its tags.*key register"):
+        read_once(source_text(device.url, [40001, 40002], PATIENT))
 
 
 @pytest.mark.parametrize("cap", ["max_registers = 8", ""], ids=["told", "found out"])

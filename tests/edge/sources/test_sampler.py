@@ -2,6 +2,7 @@ import asyncio
 import json
 import threading
 import time
+from itertools import pairwise
 
 import pytest
 
@@ -73,6 +74,15 @@ def test_overdue_polls_are_skipped_counted_and_at_last_reported():
         polling.wait_for_return()
     assert polling.health()["overruns"] >= 4
     assert max(sample.missed for sample in polling.samples) >= 10
+
+
+def test_a_clock_that_is_set_back_stops_nothing(monkeypatch):
+    with Device({0: 10}) as device, Polling(source_text(device.url, [0], PATIENT)) as polling:
+        polling.wait_for([10])
+        monkeypatch.setattr(time, "time", lambda: 1000.0)
+        polling.wait_for([10], 3)
+    assert polling.samples[-1].time <= 1000
+    assert all(a.number < b.number for a, b in pairwise(polling.samples))
 
 
 def test_the_loop_turns_with_a_long_period_and_every_source_down():

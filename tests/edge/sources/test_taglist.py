@@ -35,7 +35,7 @@ def from_list(tmp_path, data):
         PLAIN.replace("name,register,type,order", " Tag Name ,REGISTER,Data_Type,Byte order"),
         PLAIN.replace("float32,CDAB", "FLOAT32,cdab").replace("40003", "40003.0"),
         PLAIN.replace("0.1,-5", '"0,1",\N{MINUS SIGN}5').replace(",3,,,", ",3"),
-        PLAIN.replace("missing", "missing,Description,Units,#Area").replace("-1", "-1,Inlet,l/s,2"),
+        PLAIN.replace("missing", "missing,Remarks,Units,#Area").replace("-1", "-1,Inlet,l/s,2"),
         "".join(f"{n or ''},{line}\n" for n, line in enumerate(PLAIN.splitlines())),
     ],
 )

@@ -87,6 +87,11 @@ def register_number(table: str, address: int) -> str:
     return f"{_PREFIXES[table]}{address + 1:0{digits}}"
 
 
+def looks_like_register(table: str, address: int) -> bool:
+    """Whether a zero-based address may really be a number in the 40001 notation."""
+    return address > 10_000 and address // 10_000 == _PREFIXES[table]
+
+
 def mistakes(point: Point) -> dict[str, Point]:
     """The points that are most often meant when this one reads wrongly, by the mend."""
     meant: dict[str, Point] = {}

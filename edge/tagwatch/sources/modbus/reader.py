@@ -12,7 +12,7 @@ from tagwatch.sources.base import RETRY_TAGS, LinkError, Reader, Reading
 from tagwatch.sources.modbus.bus import Bus
 from tagwatch.sources.modbus.decode import Decoder, decode_counter, decode_one
 from tagwatch.sources.modbus.plan import Request, fences, plan, spanning, split
-from tagwatch.sources.modbus.points import Point, mistakes
+from tagwatch.sources.modbus.points import Point, looks_like_register, mistakes
 from tagwatch.sources.modbus.wire import Refusal
 from tagwatch.sources.tags import Scaler
 
@@ -135,6 +135,8 @@ class ModbusReader(Reader):
         self._decoder = None
         if not halves:
             problem = f"{request.table} {request.address} is refused: {refusal.meaning}"
+            if looks_like_register(request.table, request.address):
+                problem += "; a number such as 40001 goes under the key register"
             self._faults = self._faults | dict.fromkeys(request.points, problem)
             self._refused.append(request)
             self._retry_at = time.monotonic() + RETRY_TAGS

@@ -8,7 +8,6 @@ import asyncio
 import errno
 import logging
 import struct
-import termios
 from typing import NamedTuple, cast
 
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -166,12 +165,12 @@ class Wire(asyncio.Protocol):
         settings = line.baud, 8, line.parity[0].upper(), line.stop_bits
         try:
             transport, _ = await create_serial_connection(loop, lambda: self, line.host, *settings)
-        except (ValueError, termios.error):
-            raise LinkError("does not take these baud, parity and stop_bits settings") from None
         except OSError as error:
             if error.errno == errno.EAGAIN:
                 raise LinkError("is in use by another program") from None
             raise
+        except Exception:  # each platform's driver has an error of its own
+            raise LinkError("does not take these baud, parity and stop_bits settings") from None
         self._transport = transport
         await asyncio.sleep(0)  # it starts reading on the loop's next turn
         return transport

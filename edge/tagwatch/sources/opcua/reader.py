@@ -58,7 +58,7 @@ class OpcUaReader(Reader):
             self._session = None
 
     async def _open_session(self) -> Session:
-        if not (self._session and self._usable):
+        if not (self._session and self._session.connected and self._usable):
             await self.close()
             self._session = Session(self._source.url, self._source.timeout, self._credentials)
             await self._session.open()

@@ -8,6 +8,7 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.client.client import Client
+from asyncua.client.ua_client import UaClientState
 from asyncua.crypto.security_policies import SecurityPolicyNone
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
@@ -65,6 +66,10 @@ class Session:
         if isinstance(limit, int) and 0 < limit < self._most_nodes:
             self._most_nodes = limit
 
+    @property
+    def connected(self) -> bool:
+        return self.client.state is UaClientState.CONNECTED
+
     async def namespaces(self) -> list[str]:
         uris = await self._value(ObjectIds.Server_NamespaceArray)
         if not isinstance(uris, list):
@@ -86,10 +91,12 @@ class Session:
 
     async def close(self) -> None:
         """Say goodbye if the server will listen, so that it can free the session at once."""
+        protocol = self.client.uaclient.protocol
         with suppress(Exception):
             async with asyncio.timeout(self._timeout):
                 await self.client.disconnect()
-        self.client.disconnect_socket()
+        if protocol:  # the library leaves the socket open once its watchdog has given up
+            protocol.disconnect_socket()
 
     async def _read_batch(self, batch: list[ua.ReadValueId]) -> list[ua.DataValue]:
         request = ua.ReadParameters(0, ua.TimestampsToReturn.Neither, batch)
