@@ -37,13 +37,14 @@ TIME_A_CLICK = """button => new Promise((done) => {
 def main(data: Path) -> None:
     print("| What | Result | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        sweep(data / "ctown-2018", Path(folder))
+        for normal in ("train_dataset02.csv", "train_dataset01.csv"):
+            sweep(data / "ctown-2018" / normal, Path(folder))
         zoom(Path(folder))
         live(Path(folder))
 
 
-def sweep(data: Path, folder: Path) -> None:
-    files = data / "train_dataset01.csv", data / "train_dataset02.csv"
+def sweep(normal: Path, folder: Path) -> None:
+    files = normal, normal.with_name("train_dataset02.csv")
     cpu, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     fresh = os.environ | {"XDG_CACHE_HOME": str(folder)}
     done = tagwatch("sweep", *files, "--grid", *GRID, "--json", env=fresh)
@@ -51,8 +52,9 @@ def sweep(data: Path, folder: Path) -> None:
     cpu_seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(cpu[:2])
     done.check_returncode()
     print(
-        f"| {len(json.loads(done.stdout)):,} `vote` settings, learning from {files[0].name} and "
-        f"scoring {files[1].name} | {seconds:.0f} s on {os.cpu_count()} cores "
+        f"| {len(json.loads(done.stdout)):,} `vote` settings, learning from the normal rows of "
+        f"{normal.name} and scoring {files[1].name} "
+        f"| {seconds:.0f} s on {os.cpu_count()} cores "
         f"({cpu_seconds:.0f} s of CPU) | under 60 s |"
     )
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from playwright.sync_api import expect
 
+from tagwatch.detect import DETECTORS
 from tagwatch.publish.client import parse_broker
 from tagwatch_models.clean_csv import write_recording
 from tagwatch_models.evaluation import episodes
@@ -55,6 +56,8 @@ def test_from_upload_to_a_model_that_alarms_as_shown(tmp_path):
         drag(page, "Set training", 0.001, 0.68)
         expect(page.get_by_label("Training start")).to_be_visible()
         drag(page, "Set test", 0.7, 0.999)
+        for detector in DETECTORS:
+            page.get_by_label(detector, exact=True).set_checked(detector in ("residual", "vote"))
         page.get_by_label("vote.window").fill("1")
         expect(page.get_by_text("vote.window must be a whole number")).to_be_visible()
         page.get_by_label("vote.window").fill("10:30:10")

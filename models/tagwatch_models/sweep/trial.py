@@ -1,18 +1,32 @@
-"""Training and scoring parameter sets on one pair of recordings. This is what a worker runs."""
+"""Training and scoring parameter sets on one pair of recordings. This is what a worker runs.
+
+Each set gets exactly what `train` and `score` would give it, but no work is done twice: the data
+is cleaned and profiled once, a detector is fitted once however many sets it is in, and `vote`
+works on whole recordings, in stages that neighbouring sets share.
+"""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tagwatch.detect.params import Params
+from tagwatch.detect.profile import NormalData
+from tagwatch.detect.vote import VoteParams
 from tagwatch.errors import InputError
 from tagwatch.model import Model
 from tagwatch.sample import Flags
 from tagwatch_models.recording import Recording
 from tagwatch_models.scoring import score_recording
 from tagwatch_models.sweep.grid import ParameterSet
-from tagwatch_models.training import train
+from tagwatch_models.sweep.votes import Votes
+from tagwatch_models.training import Candidate, assemble, fit_detector, normal_data
+
+_BATCH_OF_VOTES, _BATCH = 50, 4
 
 
 @dataclass(frozen=True)
@@ -27,26 +41,92 @@ Outcome = Trace | str
 """Text says why the set could not be trained on this data."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Trial:
     normal: Recording
     test: Recording
+    _idle: list["_SharedWork"] = field(default_factory=list, init=False, repr=False)
+    """One for each thread that has worked here, since a Dask worker may have several."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Trial, (self.normal, self.test)
 
     def model(self, parameters: ParameterSet) -> Model:
-        settings = {name: asdict(params) for name, params in parameters.items()}
-        return train(self.normal, list(parameters), settings)
+        return _SharedWork(self.normal, self.test).model(parameters)
 
     def run(self, batch: Sequence[ParameterSet]) -> list[Outcome]:
-        return [self._outcome(parameters) for parameters in batch]
-
-    def _outcome(self, parameters: ParameterSet) -> Outcome:
         try:
-            scores = score_recording(self.model(parameters), self.test)
+            work = self._idle.pop()
+        except IndexError:
+            work = _SharedWork(self.normal, self.test)
+        outcomes = list(map(work.outcome, batch))
+        self._idle.append(work)
+        return outcomes
+
+
+class _SharedWork:
+    def __init__(self, normal: Recording, test: Recording) -> None:
+        self._normal, self._test = normal, test
+        self._candidate = lru_cache(64)(self._fit)
+
+    @cached_property
+    def _data(self) -> NormalData:
+        return normal_data(self._normal)
+
+    @cached_property
+    def _votes(self) -> Votes | None:
+        return Votes(self._data, self._test) if Votes.affordable(self._data, self._test) else None
+
+    def model(self, parameters: ParameterSet) -> Model:
+        candidates = {
+            name: replace(self._candidate(name, _before_threshold(params)), params=params)
+            for name, params in parameters.items()
+        }
+        return assemble(self._normal, self._data, candidates)
+
+    def outcome(self, parameters: ParameterSet) -> Outcome:
+        try:
+            model = self.model(parameters)
         except InputError as error:
             return str(error)
-        return Trace(scores.score.astype(np.float32), scores.alarm)
+        if _vote_alone(parameters) and self._votes:
+            score, alarm = self._votes.score(model)
+        else:
+            scores = score_recording(model, self._test)
+            score, alarm = scores.score, scores.alarm
+        return Trace(np.minimum(score, 1e30).astype(np.float32), alarm)
+
+    def _fit(self, name: str, params: Params) -> Candidate:
+        if isinstance(params, VoteParams) and self._votes:
+            return self._votes.fit(params)
+        return fit_detector(name, params, self._data)
 
 
 def batches(sets: Sequence[ParameterSet]) -> list[list[int]]:
-    """Group the positions of `sets`, so that those which share work go to one worker."""
-    return [[position] for position in range(len(sets))]
+    """Group the positions of `sets`, so that those which share work go to one worker in a row."""
+
+    def kin(position: int) -> str:
+        if vote := _vote_alone(sets[position]):
+            return repr((vote.cutoff, vote.window))
+        return repr([_before_threshold(params) for params in sets[position].values()])
+
+    def order(position: int) -> tuple[str, str]:
+        vote = _vote_alone(sets[position])
+        return kin(position), repr(vote and replace(vote, alpha=None, threshold=None))
+
+    planned = []
+    for _, group in groupby(sorted(range(len(sets)), key=order), kin):
+        alike = list(group)
+        size = _BATCH_OF_VOTES if _vote_alone(sets[alike[0]]) else _BATCH
+        planned += [alike[start : start + size] for start in range(0, len(alike), size)]
+    return planned
+
+
+def _vote_alone(parameters: ParameterSet) -> VoteParams | None:
+    vote = parameters.get("vote")
+    return vote if len(parameters) == 1 and isinstance(vote, VoteParams) else None
+
+
+def _before_threshold(params: Params) -> Params:
+    """A threshold is set after fitting, so sets that differ only in it share their fit."""
+    return replace(params, threshold=None)

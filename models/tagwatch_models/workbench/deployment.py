@@ -4,7 +4,7 @@ The file that is downloaded and the alarms that are shown come from one model, s
 """
 
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 from tagwatch.model import Model
@@ -36,10 +36,7 @@ class Deployment:
         return self._runs.trial(run).model(self._runs.parameters(run))
 
     def _replay(self, run: int, threshold: float) -> Replay:
-        model = self._models(run)
-        if threshold != 1:
-            trained_on = model.trained_on | {"threshold_tuned_by": threshold}
-            model = replace(model.with_threshold(threshold), trained_on=trained_on)
+        model = self._models(run).with_threshold(threshold)
         pair = self._runs.pair(run)
         whole = self._recordings.load(self._recordings.whole(pair.test.recording), pair.tags)
         return Replay(model, score_recording(model, whole))

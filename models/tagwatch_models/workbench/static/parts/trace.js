@@ -62,7 +62,7 @@ export class Trace {
     );
     if (!names.length) return;
     const options = {
-      height: 240,
+      height: 280,
       scales: { y: charts.scoreScale },
       axes: [charts.timeAxis(), charts.scoreAxis()],
       series: [

@@ -181,7 +181,7 @@ const suspectChip = ({ tag, value, expected }) =>
 
 function healthFacts({ name, state, mode, heard }, { now, chosen }) {
   const ago = now - heard < 2 ? "just now" : `${duration(Math.round(now - heard))} ago`;
-  const reported = Object.entries({ ...chosen.facts, ...chosen.health });
+  const reported = Object.entries({ ...chosen.health, ...chosen.facts });
   return facts(
     ["monitor", name],
     ["state", mode ? `${state}, ${mode}` : state],
