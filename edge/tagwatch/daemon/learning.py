@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -34,12 +35,12 @@ _LONGEST_PACE = 3600.0
 class Learning:
     needs_checkpoint = False
 
-    def __init__(self, setup: Setup, ledger: Ledger) -> None:
+    def __init__(self, setup: Setup, ledger: Ledger, on_trained: Callable[[], None]) -> None:
         goal = setup.config.learn
         assert goal, "a config with no model is refused unless it has `learn`"
         self.checkpoint_every = min(max(goal / 20, 0.1), 60.0)
-        self.trained = False
-        """Set once the model's file is written."""
+        self._on_trained = on_trained
+        self._trained = False
         self._setup = setup
         self._ledger = ledger
         self._goal = goal
@@ -82,7 +83,7 @@ class Learning:
         self._ledger.state("system", "learning", self._unwritable or self._failure, "medium")
 
     def checkpoint(self) -> Checkpoint:
-        if not (self._tape or self._trainer or self._full):
+        if not (self._tape or self._trainer or self._trained or self._full):
             self._open()
         try:
             if self._tape:
@@ -94,7 +95,7 @@ class Learning:
 
     def status(self) -> Json:
         learning = {"progress": round(self._progress, 4), "samples": self._rows}
-        mode = "training" if self._trainer else "learning"
+        mode = "training" if self._trainer or self._trained else "learning"
         return {"mode": mode, "model": None, "learning": learning}
 
     def close(self) -> None:
@@ -167,16 +168,16 @@ class Learning:
 
     def _end_training(self, status: int) -> None:
         self._trainer = None
-        self.trained = status == 0
-        cause = f"it was ended by signal {-status}; is there enough memory?"
-        if status > 0:
+        if status == 0:
+            self._trained = True
+            self._on_trained()
+        elif status < 0:
+            self._try_later(f"it was ended by signal {-status}; is there enough memory?")
+        else:
             cause = f"exit status {status}"
             with suppress(OSError, IndexError):
                 output = self._path.with_name(_TRAINING_LOG).read_text(errors="replace")
                 cause = output.splitlines()[-1].removeprefix("tagwatch: ")
-        if self.trained:
-            self._goal = float("inf")
-        else:
             self._try_later(cause)
 
     def _try_later(self, cause: str) -> None:

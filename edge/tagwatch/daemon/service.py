@@ -49,7 +49,8 @@ class Daemon:
         self._started = time.monotonic()
         self._done_at = dict.fromkeys(("status", "checkpoint", "review"), self._started)
         self._wake = asyncio.Event()
-        self._stopping = self._reloading = False
+        self._stopping = False
+        self._next_config: Callable[[], Config] | None = None
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._control: asyncio.Server | None = None
         self._gap = False
@@ -60,7 +61,7 @@ class Daemon:
         self._wake.set()
 
     def reload(self) -> None:
-        self._reloading = True
+        self._next_config = lambda: load_config(self._setup.config.path)
         self._wake.set()
 
     async def run(self) -> None:
@@ -98,15 +99,12 @@ class Daemon:
             for task in self._tasks.values():
                 if task.done():
                     task.result()  # raises what ended it
-            if self._reloading:
-                self._reloading = False
-                await self._adopt(lambda: load_config(self._setup.config.path))
+            if read_config := self._next_config:
+                self._next_config = None
+                await self._adopt(read_config)
             now = time.monotonic()
             self._housekeep(now - last)
             last = now
-            if isinstance(self._stage, Learning) and self._stage.trained:
-                self._stage.trained = False
-                await self._adopt(lambda: self._setup.config)
             if self._due("review", _REVIEW_EVERY):
                 self._ledger.store.review()
                 await self._listen()
@@ -158,6 +156,11 @@ class Daemon:
     def _on_link(self, source: str, problem: str | None) -> None:
         self._ledger.state("link", source, problem, "high")
         self._tell()
+
+    def _on_trained(self) -> None:
+        """Load the model under the running config: the file may be halfway through an edit."""
+        self._next_config = self._next_config or (lambda: self._setup.config)
+        self._wake.set()
 
     def _obey(self, request: bytes, by: str) -> str:
         monitor = self._stage.monitor if isinstance(self._stage, Detection) else None
@@ -211,7 +214,7 @@ class Daemon:
         else:
             for key in (*detected(ledger), "system:evidence"):
                 ledger.end(key, "learning began")
-            self._stage = Learning(setup, ledger)
+            self._stage = Learning(setup, ledger, self._on_trained)
 
     def _start_sampler(self) -> None:
         config, ledger = self._setup.config, self._ledger

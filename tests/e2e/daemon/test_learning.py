@@ -11,7 +11,7 @@ def learned(status):
 
 
 def test_it_learns_across_a_kill_and_then_detects(tmp_path, broker, heard, plc):
-    top = 'period = "4ms"\nlearn = "6s"'
+    top = 'period = "10ms"\nlearn = "6s"'
     config = write_site(tmp_path, broker.url, plc, top, model=False, sequence=False)
     plc.until = 10**9
     with Running(config) as daemon:
@@ -22,13 +22,15 @@ def test_it_learns_across_a_kill_and_then_detects(tmp_path, broker, heard, plc):
         daemon.start()
         heard.wait_for("status", lambda status: status.get("mode") == "detecting")
         since = heard.on("status")[before:]
-        assert learned(since[0]) > 0.15
+        progress = [learned(status) for status in since if status["learning"]]
+        assert progress == sorted(progress)
+        assert (progress[0] > 0.15, progress[-1]) == (True, 1)
         assert {status["mode"] for status in since} == {"learning", "training", "detecting"}
         raise_alarm(plc, heard)
     model = load_model(tmp_path / "site.model")
-    assert (model.tags, model.period) == (TAGS, 0.004)
+    assert (model.tags, model.period) == (TAGS, 0.01)
     recording = read_recording([tmp_path / "state" / "learned.csv"])
-    assert len(recording) >= 1500
+    assert len(recording) >= 600
     assert np.isfinite(recording.values).all()
 
 
