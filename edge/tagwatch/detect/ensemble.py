@@ -7,13 +7,16 @@ The six (see `experts`) are fused into one prediction, in one of four ways:
     linear       w * temporal + (1 - w) * functional, with w between 0 and 1
     reservoir    a readout from all six and from a reservoir that they drive
 
-While a neighbour is missing, the best temporal model stands in. The errors are watched as
-`residual`'s are: summed beyond a tolerance that adapts on normal samples (see `watch`).
-`cognition` then tells an attack from a model's bias, and gives the score.
+The best predictions lean on the tag's own past, which follows a lasting forgery. So the tag is
+also cross-checked against the one model that sees its neighbours alone. While a neighbour is
+missing, the best temporal model stands in for both.
+
+The errors are watched as `residual`'s are: summed beyond a tolerance that adapts on normal samples
+(see `watch`). `cognition` then tells an attack from a model's bias, and gives the score.
 
 >>> from tagwatch_models.training import train
 >>> from tagwatch_sim.plants.water import simulate
->>> ensemble = train(simulate(4000), ["ensemble"]).build("ensemble")
+>>> ensemble = train(simulate(6000), ["ensemble"]).build("ensemble")
 >>> later = simulate(450, seed=1).values
 >>> max(ensemble.step(values) for values in later[:400]) < 1
 True
@@ -39,17 +42,21 @@ from tagwatch.detect.watch import Watch
 from tagwatch.sample import Flags, Floats
 
 FUSIONS = ("temporal", "functional", "linear", "reservoir")
+ROLES = FUSED, CROSS_CHECK, STAND_IN = range(3)
+"""Each tag has a relation in each role. Arrays over relations run role by role, then tag by tag."""
+
 _FARTHEST = 1e6
 _SMOOTHING = 1 / 8
-_RELEARNED_BLOCKS = 16
+_REFINED_BLOCKS = 16
 _MEMORY = 1024
 
 
 @dataclass(frozen=True)
 class EnsembleParams(Params):
     fusion: str = parameter("reservoir", "How the six models are combined", choices=FUSIONS)
+    cross_check: bool = parameter(True, "Also judge each tag by its neighbours alone")
     correlation: float = parameter(
-        0.6, "Peak cross-correlation below which tags are not neighbours", low=0, high=1
+        0.3, "Peak cross-correlation below which tags are not neighbours", low=0, high=1
     )
     neighbours: int = parameter(4, "Most neighbours that predict a tag", low=1, high=16)
     units: int = parameter(12, "Neurons in each reservoir", low=2, high=100)
@@ -59,28 +66,26 @@ class EnsembleParams(Params):
     bias_limit: float = parameter(
         1.0, "Largest bias that is re-learned, in the tag's standard deviations", low=0, high=100
     )
-    relearnings: int = parameter(3, "Times that one tag may be re-learned", low=0, high=1000)
+    relearnings: int = parameter(3, "Times that one tag's bias is re-learned", low=0, high=1000)
     seed: int = parameter(0, "Seed of the reservoirs' weights", low=0, high=2**32 - 1)
 
 
 class Ensemble(Detector[EnsembleParams]):
-    """It has two relations a tag: first all the fused ones, then all the temporal stand-ins."""
-
     params_class = EnsembleParams
+    relearns = True
     state_fields = (
         *("_experts", "_channels", "_relations", "_watch", "_rounding", "_cognition"),
-        *("_smooth", "_size", "_unbiased", "_learning", "adrift"),
+        *("_smooth", "_size", "_unbiased", "_refining", "adrift"),
     )
 
     def __init__(
         self, params: EnsembleParams, profile: Profile, learned: Arrays, threshold: float = math.inf
     ) -> None:
         super().__init__(params, profile, learned, threshold)
-        self.least_threshold, self.greatest_threshold = 1.0, 2.5
-        tags = len(profile)
+        self.least_threshold, self.greatest_threshold = 1.5, 2.5
         self._experts = Experts(learned)
         # What the relations combine: the reading, the six predictions and the fusion's reservoir.
-        self._channels = np.zeros((1 + len(Expert) + params.units, tags))
+        self._channels = np.zeros((1 + len(Expert) + params.units, len(profile)))
         self._relations = Relations(
             self._channels.size, learned["terms"], learned["weights"], learned["gram"], _MEMORY
         )
@@ -90,23 +95,22 @@ class Ensemble(Detector[EnsembleParams]):
         self._cognition = Cognition(learned["neighbours"], threshold, patience, params.relearnings)
         self._reach = _FARTHEST * profile.spread
         self._bias_limit = params.bias_limit / learned["scale"]
-        self._smooth, self._size = np.zeros((2, 2 * tags))
         self._unbiased = learned["level"].copy()
-        self._learning = np.zeros(2 * tags, np.int64)
+        self._smooth, self._size = np.zeros((2, len(self._unbiased)))
+        self._refining = np.zeros(len(self._unbiased), np.int64)
 
     def advance(self, values: Floats, hold: bool) -> float:
         if self._rounding.observe(values):
-            moved = self._experts.sway(STEPS[self._rounding.coarser] / self.profile.spread / 2)
-            self._watch.allow(np.tile(moved, 2) / self.learned["scale"])
+            sway = self._experts.sway(STEPS[self._rounding.coarser] / self.profile.spread / 2)
+            self._watch.allow(np.tile(sway, len(ROLES)) / self.learned["scale"])
         errors = self._errors(values)
         self._watch.add(errors)
-        surplus = np.fmax(*(errors * self.learned["scale"]).reshape(2, -1))
-        self.expected[:] = self.profile.mean + (self._channels[0] - surplus) * self.profile.spread
+        self._expect(errors)
         sums = self._watch.cusum.sums.max(axis=0)
         score, biased = self._cognition.judge(_per_tag(sums), self._too_biased(errors), hold)
         self.evidence[:] = _per_tag(sums * self._size)
         if biased is not None:
-            self._relearn(biased)
+            self._unbias(biased)
         if (block := self._relations.finish()) is not None:
             self._review(block, hold)
         return score
@@ -115,15 +119,21 @@ class Ensemble(Detector[EnsembleParams]):
         self._experts.skip()
         self._watch.skip(missed)
 
+    def relearn(self, tags: Flags) -> None:
+        self._watch.relearn(self._involving(tags))
+        self.adrift |= tags
+
     def accept(self, tags: Flags) -> None:
         super().accept(tags)
-        both = np.tile(tags, 2)
-        self._unbiased[both] = self._watch.baseline.level[both]
-        self._learning[both] = 0
+        which = np.tile(tags, len(ROLES)) | self._involving(tags) & ~self._involving(self.adrift)
+        self._watch.accept(which)
+        self._unbiased[which] = self._watch.baseline.level[which]
+        self._refining[which] = 0
         self._cognition.pardon(tags)
 
     def inputs(self, tag: int) -> list[int]:
-        if self.params.fusion == "temporal" or not self._experts.sound()[1][tag]:
+        by_past_alone = self.params.fusion == "temporal" and not self.params.cross_check
+        if by_past_alone or not self._experts.sound()[1][tag]:
             return []
         return [other for other in self.learned["neighbours"][:, tag].tolist() if other != tag]
 
@@ -138,8 +148,14 @@ class Ensemble(Detector[EnsembleParams]):
         self._relations.newest[:] = channels.reshape(-1)
         errors = self._relations.evaluate()
         own, whole = self._experts.sound()
-        errors[~(np.concatenate([whole, own & ~whole]) & self.learned["judged"])] = np.nan
+        errors[~(np.concatenate([whole, whole, own & ~whole]) & self.learned["judged"])] = np.nan
         return errors
+
+    def _expect(self, errors: Floats) -> None:
+        """The cross-check says best what a tag should read, since a false value cannot sway it."""
+        fused, checked, stand_in = (errors * self.learned["scale"]).reshape(len(ROLES), -1)
+        surplus = np.where(checked == checked, checked, np.fmax(fused, stand_in))
+        self.expected[:] = self.profile.mean + (self._channels[0] - surplus) * self.profile.spread
 
     def _too_biased(self, errors: Floats) -> Flags:
         """The tags whose recent errors, with all that was re-learned before, exceed the limit."""
@@ -149,24 +165,29 @@ class Ensemble(Detector[EnsembleParams]):
         bias = np.abs(self._watch.baseline.level + self._smooth - self._unbiased)
         return _per_tag(np.maximum(bias, self._size - 1) - self._bias_limit) > 0
 
-    def _relearn(self, tags: Flags) -> None:
+    def _unbias(self, tags: Flags) -> None:
         """Take the bias out at once, and let least squares refine the fusion for a while."""
-        both = np.tile(tags, 2)
-        self._watch.baseline.level[both] += self._smooth[both]
-        self._watch.accept(both)
-        self._smooth[both] = self._watch.cusum.sums[:, both] = 0.0
-        self._learning[: len(tags)][tags] = _RELEARNED_BLOCKS
+        which, baseline = np.tile(tags, len(ROLES)), self._watch.baseline
+        baseline.level[which] += self._smooth[which]
+        baseline.stay(which & ~baseline.moved)
+        self._smooth[which] = self._watch.cusum.sums[:, which] = 0.0
+        self._refining[which] = _REFINED_BLOCKS
         self.adrift |= tags
 
     def _review(self, block: Floats, hold: bool) -> None:
-        learning = self._watch.review(block, hold) & (self._learning > 0) & (not hold)
-        self._learning -= learning
-        self._relations.learn(learning if learning.any() else None)
-        shifted = np.abs(self._watch.baseline.level - self._unbiased) > self.learned["usual"]
-        self.adrift &= _per_tag(shifted + self._learning) > 0
+        refining = self._watch.review(block, hold) & (self._refining > 0) & (not hold)
+        self._refining -= refining
+        self._relations.learn(refining if refining.any() else None)
+        baseline = self._watch.baseline
+        shifted = baseline.moved | (np.abs(baseline.level - self._unbiased) > self.learned["usual"])
+        self.adrift &= _per_tag(shifted + self._refining) > 0
+
+    def _involving(self, tags: Flags) -> Flags:
+        users = tags | tags[self.learned["neighbours"]].any(axis=0)
+        return np.concatenate([users, users, tags])
 
 
 def _per_tag(relations: Floats) -> Floats:
-    """The larger of the figures of each tag's two relations."""
-    half = len(relations) // 2
-    return np.maximum(relations[:half], relations[half:])
+    """The largest of the figures of each tag's relations."""
+    largest: Floats = relations.reshape(len(ROLES), -1).max(axis=0)
+    return largest

@@ -3,12 +3,14 @@
 import numpy as np
 
 from tagwatch.detect.base import BRIDGED
-from tagwatch.detect.ensemble import EnsembleParams
+from tagwatch.detect.ensemble import CROSS_CHECK, ROLES, STAND_IN, EnsembleParams
 from tagwatch.detect.experts import FUNCTIONAL, ORDER, TEMPORAL, Expert, Experts, echo
+from tagwatch.detect.holdover import REACH
 from tagwatch.detect.profile import Kind, NormalData
 from tagwatch.detect.regression import term
 from tagwatch.detect.rounding import trained_decimals
 from tagwatch.detect.state import Arrays
+from tagwatch.errors import InputError
 from tagwatch.sample import Flags, Floats, Ints
 from tagwatch_models.fit.dependencies import find_neighbours
 from tagwatch_models.fit.experts import Lesson, draw_reservoir, fit_readout
@@ -21,9 +23,7 @@ _CELLS, _FEWEST_ROWS, _MOST_ROWS = 1_600_000, 2000, 40_000
 _STRETCHES = 8
 _FEWEST_ERRORS = 40
 _LEEWAY = 0.5
-_RIDGE = 0.02
-TOLALL = True
-DITHER = 0.5
+_RIDGE = 4e-4
 
 
 def fit(data: NormalData, params: EnsembleParams) -> Arrays:
@@ -36,41 +36,82 @@ def fit(data: NormalData, params: EnsembleParams) -> Arrays:
         )
         for name, count in inputs.items()
     }
-    models, fused, stand_ins = [], [], []
-    for group in np.array_split(np.arange(tags), -(-tags // _GROUP)):
-        lesson = _lesson(data, group, chance)
-        model = _limits(data, group)
-        model["neighbours"] = find_neighbours(lesson.signals, params.correlation, params.neighbours)
-        model["readout"] = fit_readout(lesson, model | reservoirs)
-        channels, own, whole = _channels(lesson, model | reservoirs)
-        for place, tag in enumerate(group):
-            noise = float(data.profile.noise[tag] / data.profile.spread[tag])
-            for found, sound, fusion in (fused, whole, params.fusion), (stand_ins, own, "temporal"):
-                rows = sound[:, place]
-                columns = channels[place, rows].astype(float)
-                found.append(_relation(columns, lesson.validation[rows], fusion, noise, params))
-        models.append(model | {"neighbours": group[model["neighbours"]]})
-    relations = fused + stand_ins
-    learned = {name: np.stack([each[name] for each in relations], -1) for name in relations[0]}
-    learned |= {name: np.concatenate([each[name] for each in models], -1) for name in models[0]}
-    learned["gram"] = np.ascontiguousarray(np.moveaxis(learned["gram"], -1, 0))
+    groups = [
+        _fit_group(data, group, reservoirs, params, chance)
+        for group in np.array_split(np.arange(tags), -(-tags // _GROUP))
+    ]
+    models = [model for model, _ in groups]
+    relations = [relation for role in ROLES for _, found in groups for relation in found[role]]
+    learned = {name: np.concatenate([each[name] for each in models], -1) for name in models[0]}
+    learned |= {name: np.stack([each[name] for each in relations], -1) for name in relations[0]}
+    if not learned["judged"].any():
+        raise InputError(
+            "ensemble found no tag with enough unbroken rows to learn from, counters aside; "
+            "train on more, or choose other --detectors"
+        )
     width = len(learned["weights"])
     places = term(0, 0, width * tags) + np.arange(width * tags).reshape(width, tags)
-    learned |= {"terms": np.tile(places, 2), "decimals": trained_decimals(data.values)}
+    learned["terms"] = np.tile(places, len(ROLES))
+    learned["gram"] = np.ascontiguousarray(np.moveaxis(learned["gram"], -1, 0))
+    learned["decimals"] = trained_decimals(data.values)
     return learned | reservoirs
+
+
+def fuse(columns: Floats, fusion: str) -> Floats:
+    """Return the weights with which the other columns, experts and then units, predict column 0."""
+    errors = columns[:, :1] - columns[:, 1 : 1 + len(Expert)]
+    squared = (errors**2).mean(axis=0)
+    temporal, functional = (kind.start + squared[kind].argmin() for kind in (TEMPORAL, FUNCTIONAL))
+    apart = errors[:, functional] - errors[:, temporal]
+    best_share = np.clip(errors[:, functional] @ apart / max(apart @ apart, 1e-300), 0, 1)
+    share = {"temporal": 1.0, "functional": 0.0}.get(fusion, best_share)
+    weights = np.zeros(columns.shape[1] - 1)
+    weights[[temporal, functional]] = share, 1 - share
+    if fusion == "reservoir":
+        # The six are nearly alike, so the readout is drawn towards the linear fusion, not to zero.
+        left = columns[:, 0] - columns[:, 1:] @ weights
+        ridge = np.full(columns.shape[1], 0.1 * left.std() + 1e-6)
+        weights += weigh(np.column_stack([left, columns[:, 1:]]), ridge)[-1, :-1]
+    return weights
+
+
+def _fit_group(
+    data: NormalData,
+    group: Ints,
+    reservoirs: Arrays,
+    params: EnsembleParams,
+    chance: np.random.Generator,
+) -> tuple[Arrays, list[list[Arrays]]]:
+    """Return what `Experts` needs for the tags of `group`, and their relations by role."""
+    lesson = _lesson(data, group, chance)
+    noise = (data.profile.noise / data.profile.spread)[group]
+    model = _limits(data, group, lesson, noise)
+    neighbours = find_neighbours(lesson.signals, params.correlation, params.neighbours)
+    model["neighbours"] = neighbours
+    model["readout"] = fit_readout(lesson, model | reservoirs)
+    channels, own, whole = _channels(lesson, model | reservoirs)
+    checkable = (neighbours[0] != np.arange(len(group))) & params.cross_check
+    relations = [
+        [
+            _relation(columns[rows].astype(float), lesson.validation[rows], role, floor, params)
+            for columns, rows, floor in zip(channels, sound.T, noise, strict=True)
+        ]
+        for role, sound in zip(ROLES, (whole, whole & checkable, own), strict=True)
+    ]
+    return model | {"neighbours": group[neighbours]}, relations
 
 
 def _lesson(data: NormalData, group: Ints, chance: np.random.Generator) -> Lesson:
     """Stretches from all over the data, which train and validate by turns.
 
-    Each tag's noise is added to it, so that no model leans on digits that a PLC may not send.
+    Each value is shaken within its tag's noise, so that no model leans on meaningless digits.
     """
     profile = data.profile
     length = min(max(_CELLS // len(profile), _FEWEST_ROWS), _MOST_ROWS) // _STRETCHES
     stretches = [part[:length] for part in np.array_split(np.arange(len(data)), _STRETCHES)]
     rows = np.concatenate(stretches)
     signals = data.values[np.ix_(rows, group)] - profile.mean[group]
-    signals += DITHER * profile.noise[group] * chance.standard_normal(signals.shape)
+    signals += profile.noise[group] * chance.uniform(-0.5, 0.5, signals.shape)
     signals[:, np.isin(profile.kind[group], (Kind.COUNTER, Kind.UNSEEN))] = np.nan
     return Lesson(
         signals / profile.spread[group],
@@ -79,12 +120,17 @@ def _lesson(data: NormalData, group: Ints, chance: np.random.Generator) -> Lesso
     )
 
 
-def _limits(data: NormalData, group: Ints) -> Arrays:
-    """How far the experts see, in standard units."""
+def _limits(data: NormalData, group: Ints, lesson: Lesson, noise: Floats) -> Arrays:
+    """How far the experts see, in standard units. A tag that wanders will leave its range."""
     profile = data.profile
-    floor = (profile.low - 3 * profile.noise - profile.mean) / profile.spread - _LEEWAY
-    ceiling = (profile.high + 3 * profile.noise - profile.mean) / profile.spread + _LEEWAY
-    return {"floor": floor[group], "ceiling": ceiling[group]}
+    known = (column[column == column] for column in lesson.signals.T)
+    wanders = [
+        len(series) >= _FEWEST_ERRORS and tolerate(series, floor, 0.0).wanders
+        for series, floor in zip(known, noise, strict=True)
+    ]
+    leeway = np.where(wanders, REACH, _LEEWAY + 3 * noise)
+    low, high = ((np.array([profile.low, profile.high]) - profile.mean) / profile.spread)[:, group]
+    return {"floor": low - leeway, "ceiling": high + leeway}
 
 
 def _channels(lesson: Lesson, learned: Arrays) -> tuple[Floats, Flags, Flags]:
@@ -102,39 +148,24 @@ def _channels(lesson: Lesson, learned: Arrays) -> tuple[Floats, Flags, Flags]:
 
 
 def _relation(
-    columns: Floats, validation: Flags, fusion: str, noise: float, params: EnsembleParams
+    columns: Floats, validation: Flags, role: int, noise: float, params: EnsembleParams
 ) -> Arrays:
-    """Fuse one tag's channels, and find what error is normal."""
-    judged = validation.sum() >= _FEWEST_ERRORS
+    """Weigh one tag's channels for `role`, and find what error is normal."""
+    judged = min(validation.sum(), (~validation).sum()) >= _FEWEST_ERRORS
     if not judged:
-        # A relation that is never evaluated still needs arrays of the right shapes.
+        # A relation that is never used still needs arrays of the right shapes.
         columns = np.eye(_FEWEST_ERRORS, columns.shape[1])
         validation = np.ones(_FEWEST_ERRORS, bool)
-    weights = np.append(1.0, -fuse(columns[validation], fusion))
-    tolerance = tolerate(
-        (columns if TOLALL else columns[validation]) @ weights, noise, params.margin
-    )
     inputs = columns[:, 1:]
+    unit = np.eye(inputs.shape[1])
+    if role == CROSS_CHECK:
+        shares = unit[Expert.FUNCTIONAL_ECHO]
+    else:
+        shares = fuse(columns[validation], "temporal" if role == STAND_IN else params.fusion)
+    weights = np.append(1.0, -shares)
+    tolerance = tolerate(columns @ weights, noise, params.margin)
     return {name: np.asarray(value) for name, value in tolerance._asdict().items()} | {
         "judged": np.array(judged),
         "weights": weights / tolerance.scale,
-        "gram": inputs.T @ inputs / len(inputs) + _RIDGE**2 * np.eye(inputs.shape[1]),
+        "gram": inputs.T @ inputs / len(inputs) + _RIDGE * unit,
     }
-
-
-def fuse(columns: Floats, fusion: str) -> Floats:
-    """Return the weights of columns 1 on, which are the experts and then the units, for column 0."""
-    errors = columns[:, :1] - columns[:, 1 : 1 + len(Expert)]
-    squared = (errors**2).mean(axis=0)
-    temporal, functional = (kind.start + squared[kind].argmin() for kind in (TEMPORAL, FUNCTIONAL))
-    apart = errors[:, functional] - errors[:, temporal]
-    best_share = np.clip(errors[:, functional] @ apart / max(apart @ apart, 1e-300), 0, 1)
-    share = {"temporal": 1.0, "functional": 0.0}.get(fusion, best_share)
-    weights = np.zeros(columns.shape[1] - 1)
-    weights[[temporal, functional]] = share, 1 - share
-    if fusion == "reservoir":
-        # The six are nearly alike, so the readout is drawn towards the linear fusion, not to zero.
-        left = columns[:, 0] - columns[:, 1:] @ weights
-        ridge = np.full(columns.shape[1], 0.1 * left.std() + 1e-6)
-        weights += weigh(np.column_stack([left, columns[:, 1:]]), ridge)[-1, :-1]
-    return weights
