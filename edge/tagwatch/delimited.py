@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice
 from pathlib import Path
@@ -32,7 +33,7 @@ def read_rows(path: Path) -> list[Row]:
         data = file.read(_MOST_BYTES + 1)
     if len(data) > _MOST_BYTES:
         raise InputError(f"{path}: is over {_MOST_BYTES >> 20} MiB; is it the right file?")
-    text = decode_text(data)
+    text = unicodedata.normalize("NFC", decode_text(data))  # a Mac may write ü as u and two dots
     if "\0" in text:
         raise InputError(f"{path}: is not text; save it as CSV")
     lines = io.StringIO(text).readlines()

@@ -28,6 +28,7 @@ def test_decoding(encoding, line_end):
     [
         TEXT,
         TEXT.rstrip(),
+        TEXT.replace("ü", "u\u0308"),
         TEXT.replace(",", "\t"),
         TEXT.replace(",", " , "),
         "sep=|\n" + TEXT.replace(",", "|"),

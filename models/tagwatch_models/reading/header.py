@@ -1,6 +1,7 @@
 """Finding the header among title lines, and the rows of data among the rest."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -76,7 +77,8 @@ class Body:
 
 def column_name(cell: str) -> str:
     """A name as every output shows it: on one line, with control characters spelt out."""
-    return printable(re.sub(r"[^\S ]+", " ", from_cell(cell.strip())).strip())
+    name = unicodedata.normalize("NFC", from_cell(cell.strip()))
+    return printable(re.sub(r"[^\S ]+", " ", name).strip())
 
 
 def _find_header(rows: Sequence[Row], name: str) -> tuple[int, int]:

@@ -84,7 +84,8 @@ def _plain_block(lines: list[str], first: int, delimiter: str, body: Body) -> Bl
         return None
     text = "".join(lines)
     if '"' not in text:
-        text = _unpadded(text, delimiter)
+        if _unpadded(ends := lines[0] + lines[-1], delimiter) != ends:
+            text = _unpadded(text, delimiter)
     elif f'{delimiter} "' in text or lines[-1].count('"') % 2:
         return None
     try:
@@ -97,7 +98,7 @@ def _plain_block(lines: list[str], first: int, delimiter: str, body: Body) -> Bl
 
 
 def _unpadded(text: str, delimiter: str) -> str:
-    """Arrow reads no number that has a space beside it."""
+    """Arrow reads no number that has a space beside it, and the other way is slow."""
     for padded in (f"{delimiter} ", f" {delimiter}"):
         for _ in range(_MOST_PADDING):
             if padded not in text:

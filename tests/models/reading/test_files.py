@@ -95,6 +95,10 @@ def test_code_pages_are_guessed_and_named(read, encoding, names):
     assert noted(recording, "--encoding")
 
 
+def test_accents_written_apart_from_their_letters(read):
+    assert_expected(read(EXPECTED.replace("ü", "u\u0308")))
+
+
 def test_a_code_page_can_be_given(read):
     text = timed([at(0), at(1)]).replace(",a", ",Přítok")
     assert read(text.encode("cp1250"), encoding="cp1250").tags == ("Přítok",)
