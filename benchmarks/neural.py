@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -10,7 +11,7 @@ import numpy as np
 from tagwatch.detect import DEFAULT_DETECTORS
 from tagwatch.model import Model
 from tagwatch_models.attribution.accuracy import accuracy
-from tagwatch_models.attribution.explanation import explain
+from tagwatch_models.attribution.explanation import Explanation, explain
 from tagwatch_models.evaluation import evaluate
 from tagwatch_models.labels import Interval, read_intervals, read_labels
 from tagwatch_models.neural import export
@@ -50,16 +51,19 @@ def main(data: Path) -> None:
     attacks = read_intervals(folder / "attacks_dataset04.csv")
     print(
         "\n| Detectors | Attacked tag among the first three live suspects: at the first alarm "
-        "| at any time | `explain` precision | recall | F1 |"
+        "| at any time | `explain` precision | recall | F1 | F1 of all five candidates |"
     )
-    print("|---" * 6 + "|")
+    print("|---" * 7 + "|")
     for name, model in models.items():
         hits = list(_live_hits(score_recording(model, attacked), attacked, attacks))
         first, ever = sum(any(each[:1]) for each in hits), sum(map(any, hits))
-        named = accuracy(explain(model, attacked), attacks)
+        explained = explain(model, attacked)
+        named, uncut = (
+            accuracy(each, attacks) for each in (explained, list(map(_uncut, explained)))
+        )
         print(
             f"| {name} | {first} of {len(attacks)} | {ever} of {len(attacks)} "
-            f"| {named.precision:.2f} | {named.recall:.2f} | {named.f1:.2f} |"
+            f"| {named.precision:.2f} | {named.recall:.2f} | {named.f1:.2f} | {uncut.f1:.2f} |"
         )
 
 
@@ -79,6 +83,10 @@ def _microseconds(model: Model, name: str, recording: Recording) -> float:
     for values in rows:
         detector.step(values)
     return (time.thread_time() - start) / len(rows) * 1e6
+
+
+def _uncut(explanation: Explanation) -> Explanation:
+    return replace(explanation, findings=[replace(f, named=True) for f in explanation.findings])
 
 
 def _live_hits(

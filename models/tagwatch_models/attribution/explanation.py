@@ -7,7 +7,7 @@ import numpy as np
 from tagwatch.model import Model
 from tagwatch.sample import Floats
 from tagwatch_models.attribution.fusion import above_cut, as_shares, degrees_of_support
-from tagwatch_models.attribution.methods import cart, kernel_shap, shapley
+from tagwatch_models.attribution.methods import cart, kernel_shap, play_coalitions, shapley
 from tagwatch_models.attribution.replay import Replay, replays
 from tagwatch_models.clean_csv import iso_texts
 from tagwatch_models.evaluation import episodes
@@ -86,7 +86,7 @@ def _explain(
     model: Model, replay: Replay, span: Recording, score: Floats, is_alarm: bool
 ) -> Explanation:
     trace = replay.play(replay.rows.values)
-    residuals = np.log1p(trace.residuals[:, replay.alarm] ** 2).mean(axis=1)
+    residuals = trace.blame(replay.alarm)
     tags = np.argsort(-residuals.sum(axis=0), kind="stable")[:_CANDIDATES]
     # A tag's expected values are those of the detector that held most against it and has any.
     has_any = ~np.isnan(trace.expected[:, replay.alarm]).all(axis=1)
@@ -94,11 +94,8 @@ def _explain(
     expected = trace.expected[witnesses, :, tags].T
     by_row = trace.residuals[..., tags].sum(axis=0)
 
-    importance = (
-        cart(by_row, trace.score),
-        shapley(replay, tags),
-        kernel_shap(replay, tags, expected),
-    )
+    residual_left, score_left = play_coalitions(replay, tags)
+    importance = cart(by_row, trace.score), shapley(residual_left), kernel_shap(score_left)
     shares = as_shares(np.array(importance))
     degrees = degrees_of_support(shares)
     fused = degrees @ shares

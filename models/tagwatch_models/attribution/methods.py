@@ -1,58 +1,66 @@
 """Three views of how much each candidate tag had to do with an alarm.
 
-Over five players KernelSHAP finds the exact Shapley values, so on one game the two would say the
-same. They play different games here: what is left of the alarm when tags are hidden from the
-monitor, and what is left when they read as it expected.
+Two are games, in which a tag outside the coalition is hidden from the monitor. Over five players
+KernelSHAP finds the exact Shapley values, so with one payoff they would say the same. Shapley
+shares out the residual of the whole plant, and KernelSHAP the monitor's score.
 
 The libraries are an extra and take seconds to load, so each is imported where it is used.
 """
 
-from collections.abc import Callable
-from functools import cache
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from tagwatch.sample import Floats, Ints
 from tagwatch_models.attribution.replay import Replay
 
+Payoffs = dict[tuple[float, ...], float]
+"""What each coalition gets. Its key has a 1 for each member and a 0 for each other tag."""
+
 
 def cart(residuals: Floats, score: Floats) -> Floats:
-    """Each tag's importance in a regression tree from the tags' residuals to the score."""
-    from sklearn.tree import DecisionTreeRegressor
+    """Each tag's importance in regression trees from the tags' residuals to the score.
 
-    tree = DecisionTreeRegressor(max_depth=4, random_state=0)
-    importance: Floats = tree.fit(np.log1p(residuals), np.log1p(score)).feature_importances_
+    One tree gives everything to whichever of two tags that move together it meets first.
+    """
+    from sklearn.ensemble import RandomForestRegressor
+
+    trees = RandomForestRegressor(50, max_depth=4, max_features=0.6, random_state=0)
+    importance: Floats = trees.fit(np.log1p(residuals), np.log1p(score)).feature_importances_
     return importance
 
 
-def shapley(replay: Replay, tags: Ints) -> Floats:
-    """Exact Shapley values, a tag outside the coalition being missing."""
-    import shap
-
-    nobody, everybody = np.zeros((1, len(tags))), np.ones((1, len(tags)))
-    explainer = shap.ExactExplainer(_game(replay, tags, np.array(np.nan)), nobody)
-    values: Floats = explainer(everybody, silent=True).values[0]
-    return values
-
-
-def kernel_shap(replay: Replay, tags: Ints, expected: Floats) -> Floats:
-    """KernelSHAP, a tag outside the coalition reading its `expected` value."""
-    import shap
-
-    explainer = shap.KernelExplainer(_game(replay, tags, expected), np.zeros((1, len(tags))))
-    values: Floats = explainer.shap_values(np.ones(len(tags)), l1_reg=False, silent=True)
-    return values
-
-
-def _game(replay: Replay, tags: Ints, stand_ins: Floats) -> Callable[[Floats], Floats]:
-    """The payoffs of coalitions, given as rows of 0 and 1: the residual left in the whole plant."""
-
-    @cache
-    def payoff(members: tuple[float, ...]) -> float:
+def play_coalitions(replay: Replay, tags: Ints) -> tuple[Payoffs, Payoffs]:
+    """Return the residual and the score that are left of the alarm with each coalition."""
+    residual: Payoffs = {}
+    score: Payoffs = {}
+    for members in product((0.0, 1.0), repeat=len(tags)):
         values = replay.rows.values.copy()
-        values[:, tags] = np.where(members, values[:, tags], stand_ins)
-        residuals = replay.play(values).residuals[:, replay.alarm]
-        # Squared, so that the small residuals of many quiet tags do not outweigh a large one.
-        return float(np.log1p(residuals**2).sum() / residuals.shape[1])
+        values[:, tags[np.equal(members, 0)]] = np.nan
+        trace = replay.play(values)
+        residual[members] = float(trace.blame(replay.alarm).sum())
+        score[members] = float(np.log1p(trace.score[replay.alarm]).mean())
+    return residual, score
 
-    return lambda coalitions: np.array([payoff(tuple(members)) for members in coalitions])
+
+def shapley(payoffs: Payoffs) -> Floats:
+    import shap
+
+    nobody, *_, everybody = np.array(list(payoffs))
+    explainer = shap.ExactExplainer(partial(_look_up, payoffs), nobody[None])
+    values: Floats = explainer(everybody[None], silent=True).values[0]
+    return values
+
+
+def kernel_shap(payoffs: Payoffs) -> Floats:
+    import shap
+
+    nobody, *_, everybody = np.array(list(payoffs))
+    explainer = shap.KernelExplainer(partial(_look_up, payoffs), nobody[None])
+    values: Floats = explainer.shap_values(everybody, l1_reg=False, silent=True)
+    return values
+
+
+def _look_up(payoffs: Payoffs, coalitions: Floats) -> Floats:
+    return np.array([payoffs[tuple(members)] for members in coalitions])

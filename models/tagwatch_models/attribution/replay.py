@@ -25,6 +25,11 @@ class Trace(NamedTuple):
     expected: Floats
     """Detectors by rows by tags."""
 
+    def blame(self, rows: slice) -> Floats:
+        """Detectors by tags. Many small residuals do not add up to a large one, nor does a spike."""
+        mean: Floats = np.log1p(self.residuals[:, rows] ** 2).mean(axis=1)
+        return mean
+
 
 class Replay:
     def __init__(self, monitor: Monitor, rows: Recording, missed: int, alarm: slice) -> None:

@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import os
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -48,6 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require_extra("explain", "tagwatch explain", "sklearn", "shap", "tqdm")
+    # shap would spend many seconds compiling loops that run 32 times.
+    os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
     output = args.output or Path(f"{args.data[0].stem}.explain.html")
     refuse_overwrite(output, args.model, *args.data, *filter(None, [args.labels]))
     model = load_model(args.model)
