@@ -35,8 +35,8 @@ def score_retrospectively(model: Model, recording: Recording) -> Scores:
     suspects: list[tuple[Suspect, ...]] = [()] * len(recording)
     for rows, excess in _hindsight(ks, recording):
         raw, evidence = ks.tally(excess)
-        score[rows] = raw / ks.threshold
-        if raw >= ks.threshold:
+        score[rows] = raw / ks.alarm_at
+        if raw >= ks.alarm_at:
             tags = np.argsort(-evidence, kind="stable")[:_MOST_SUSPECTS]
             tags = tags[evidence[tags] >= evidence.max() / 2]
             for row in rows:

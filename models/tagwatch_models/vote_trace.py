@@ -16,7 +16,7 @@ from tagwatch.detect.features import FEATURES, Terms
 from tagwatch.detect.profile import Profile
 from tagwatch.detect.state import Arrays
 from tagwatch.detect.vote import VoteParams, usual_features, vote_limits
-from tagwatch.sample import Floats, Ints
+from tagwatch.sample import Flags, Floats, Ints
 
 T = TypeVar("T")
 
@@ -39,13 +39,20 @@ class VoteTrace:
 
     def raw_scores(self, params: VoteParams, learned: Arrays) -> Floats:
         """What a fresh `Vote` returns from `advance` for each row."""
-        voting = replace(params, alpha=None, threshold=None)
-        fitted = b"".join(array.tobytes() for array in learned.values())
-        votes = self._stage("votes", (voting, fitted), lambda: self._votes(params, learned))
+        votes = self._stage("votes", _voting(params, learned), lambda: self._votes(params, learned))
         kept = params.alpha_for(self._profile) ** (1 + self._gaps)
         steps = zip(kept.tolist(), votes, strict=True)
         scores = accumulate(steps, lambda score, step: step[0] * score + step[1], initial=0.0)
         return np.fromiter(scores, float, len(votes) + 1)[1:]
+
+    def votes_by_tag(self, params: VoteParams, learned: Arrays) -> Floats:
+        """Rows by tags, in a new array: what `advance` adds to each tag's evidence."""
+
+        def count() -> Floats:
+            near, far = (each.sum(axis=1, dtype=np.int8) for each in self._beyond(params, learned))
+            return np.asarray(near + float(params.far_votes) * far)
+
+        return self._stage("votes by tag", _voting(params, learned), count).copy()
 
     def _stage(self, name: str, key: Hashable, compute: Callable[[], T]) -> T:
         if name not in self._last or self._last[name][0] != key:
@@ -53,14 +60,18 @@ class VoteTrace:
         return cast(T, self._last[name][1])
 
     def _votes(self, params: VoteParams, learned: Arrays) -> list[int]:
-        distance = self._features(params) - learned["centre"]
-        np.abs(distance, out=distance)
         near, far = (
-            np.bincount(np.flatnonzero(distance > limit) // limit.size, minlength=len(distance))
-            for limit in vote_limits(params, self._profile, learned)
+            np.bincount(np.flatnonzero(each) // each[0].size, minlength=len(each))
+            for each in self._beyond(params, learned)
         )
         votes: list[int] = (near + params.far_votes * far).tolist()
         return votes
+
+    def _beyond(self, params: VoteParams, learned: Arrays) -> list[Flags]:
+        """Rows by features by tags: those that vote, and those that cast far votes."""
+        distance = self._features(params) - learned["centre"]
+        np.abs(distance, out=distance)
+        return [distance > limit for limit in vote_limits(params, self._profile, learned)]
 
     def _features(self, params: VoteParams) -> Floats:
         """Rows by features by tags; NaN where a tag is younger than the window."""
@@ -87,3 +98,8 @@ class VoteTrace:
             np.add(totals[row], terms.take(values), out=totals[row + 1])
             ages[row] = terms.holdover.ages
         return totals, ages
+
+
+def _voting(params: VoteParams, learned: Arrays) -> Hashable:
+    """All that decides the votes."""
+    return replace(params, alpha=None, threshold=None), *(a.tobytes() for a in learned.values())

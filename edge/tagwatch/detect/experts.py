@@ -4,7 +4,7 @@ Each is a linear readout from one table of regressors, with a column per tag:
 
     temporal     AR      the tag's last values
                  ARMA    those, and the model's own last errors
-                 echo    those values, and a reservoir that they drive
+                 echo    those values, and a reservoir that the latest drive
     functional   ARX     the tag's last values, and its neighbours' now and a sample ago
                  ARMAX   those, and the model's own last errors
                  echo    the neighbours' values alone, and a reservoir that they drive
@@ -19,6 +19,8 @@ from tagwatch.detect.state import Arrays, Stateful
 from tagwatch.sample import Flags, Floats
 
 ORDER = 6
+ECHOED = 2
+"""Past values that drive a temporal reservoir. More would drown so small a one."""
 WARM_UP = 16
 """Samples after which the regressors no longer remember a gap."""
 _DOUBT_PER_LOSS = 3
@@ -76,7 +78,7 @@ class Experts(Stateful):
         self._lags = table[: rows.inputs.start].reshape(3, ORDER, tags)
         self._inputs = table[rows.inputs].reshape(2, count, tags)
         self._reservoirs = (
-            (learned["temporal_reservoir"], table[rows.past], table[rows.temporal_echo]),
+            (learned["temporal_reservoir"], table[:ECHOED], table[rows.temporal_echo]),
             (learned["functional_reservoir"], table[rows.inputs], table[rows.functional_echo]),
         )
         self._newest = np.zeros((3, tags))

@@ -99,7 +99,8 @@ class KsVote(Detector[KsParams]):
         self, params: KsParams, profile: Profile, learned: Arrays, threshold: float = math.inf
     ) -> None:
         super().__init__(params, profile, learned, threshold)
-        self.least_threshold = 0.25
+        # Both scores have a ceiling, which the threshold and its margin must stay under.
+        self.least_threshold, self.greatest_threshold = 0.25, 10.0 if params.per_tag else 0.7
         self._lengths = learned["lengths"]
         self._recent = RecentRanks(profile, learned["knots"], int(self._lengths.max()))
         self._judged = learned["judged"] & ~np.isin(profile.kind, (Kind.COUNTER, Kind.UNSEEN))

@@ -1,10 +1,11 @@
 """Fitting `ensemble`: the graph, the six models, their fusion, and what error is normal."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.ensemble import CROSS_CHECK, ROLES, STAND_IN, EnsembleParams
-from tagwatch.detect.experts import FUNCTIONAL, ORDER, TEMPORAL, Expert, Experts, echo
+from tagwatch.detect.experts import ECHOED, FUNCTIONAL, TEMPORAL, Expert, Experts, echo
 from tagwatch.detect.holdover import REACH
 from tagwatch.detect.profile import Kind, NormalData
 from tagwatch.detect.regression import term
@@ -29,7 +30,7 @@ _RIDGE = 4e-4
 def fit(data: NormalData, params: EnsembleParams) -> Arrays:
     chance = np.random.default_rng(params.seed)
     tags = len(data.profile)
-    inputs = {"temporal": ORDER, "functional": 2 * params.neighbours, "fusion": len(Expert)}
+    inputs = {"temporal": ECHOED, "functional": 2 * params.neighbours, "fusion": len(Expert)}
     reservoirs = {
         f"{name}_reservoir": draw_reservoir(
             chance, count, params.units, params.radius, params.input_scale
@@ -63,7 +64,7 @@ def fuse(columns: Floats, fusion: str) -> Floats:
     squared = (errors**2).mean(axis=0)
     temporal, functional = (kind.start + squared[kind].argmin() for kind in (TEMPORAL, FUNCTIONAL))
     apart = errors[:, functional] - errors[:, temporal]
-    best_share = np.clip(errors[:, functional] @ apart / max(apart @ apart, 1e-300), 0, 1)
+    best_share = np.clip(errors[:, functional] @ apart / (apart @ apart + 1e-300), 0, 1)
     share = {"temporal": 1.0, "functional": 0.0}.get(fusion, best_share)
     weights = np.zeros(columns.shape[1] - 1)
     weights[[temporal, functional]] = share, 1 - share
@@ -133,7 +134,7 @@ def _limits(data: NormalData, group: Ints, lesson: Lesson, noise: Floats) -> Arr
     return {"floor": low - leeway, "ceiling": high + leeway}
 
 
-def _channels(lesson: Lesson, learned: Arrays) -> tuple[Floats, Flags, Flags]:
+def _channels(lesson: Lesson, learned: Arrays) -> tuple[NDArray[np.float32], Flags, Flags]:
     """Return what the live detector fuses, as tags by rows by channels, and `Experts.sound`."""
     rows, tags = lesson.signals.shape
     experts = Experts(learned)

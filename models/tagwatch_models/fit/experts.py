@@ -6,6 +6,8 @@ ARMAX take two passes, after Hannan and Rissanen: a long AR or ARX first stands 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +16,18 @@ from tagwatch.detect.state import Arrays
 from tagwatch.sample import Flags, Floats, Ints
 
 _ORDERS = range(3, ORDER + 1)
+_MOVING_AVERAGE_ORDERS = range(1, ORDER + 1)
 _RIDGES = (1e-7, 1e-5, 1e-3, 1e-1)
 _BLOCK = 128
-_LONGEST_ECHO = 0.8
+_LONGEST_ECHO = 0.9
 """The share of an error that a moving average may pass on to the next sample."""
 
-Candidate = tuple[Ints, float]
-"""The regressors that a model uses, and its ridge."""
+
+class Candidate(NamedTuple):
+    regressors: Ints
+    ridge: float = _RIDGES[0]
+    errors: slice | None = None
+    """The regressors that are the model's own errors."""
 
 
 @dataclass(frozen=True)
@@ -64,20 +71,24 @@ def fit_readout(lesson: Lesson, wiring: Arrays) -> Floats:
     moments = _moments(lesson, Experts(wiring | {"readout": readout}))
     for expert in Expert:
         readout[expert] = _best(moments, candidates[expert])
-    _damp(readout[Expert.ARMA, rows.arma_errors])
-    _damp(readout[Expert.ARMAX, rows.armax_errors])
     return readout
 
 
 def _candidates(rows: Layout) -> dict[Expert, list[Candidate]]:
     past, arma, armax, inputs, temporal, functional, one = (np.r_[part] for part in rows)
+    orders = list(product(_ORDERS, _MOVING_AVERAGE_ORDERS))
     return {
-        Expert.AR: [(np.r_[one, past[:n]], _RIDGES[0]) for n in _ORDERS],
-        Expert.ARMA: [(np.r_[one, past[:n], arma[:n]], _RIDGES[1]) for n in _ORDERS],
-        Expert.ARX: [(np.r_[one, inputs, past[:n]], _RIDGES[0]) for n in _ORDERS],
-        Expert.ARMAX: [(np.r_[one, inputs, past[:n], armax[:n]], _RIDGES[1]) for n in _ORDERS],
-        Expert.TEMPORAL_ECHO: [(np.r_[one, past, temporal], ridge) for ridge in _RIDGES],
-        Expert.FUNCTIONAL_ECHO: [(np.r_[one, inputs, functional], ridge) for ridge in _RIDGES],
+        Expert.AR: [Candidate(np.r_[one, past[:p]]) for p in _ORDERS],
+        Expert.ARX: [Candidate(np.r_[one, inputs, past[:p]]) for p in _ORDERS],
+        Expert.ARMA: [
+            Candidate(np.r_[one, past[:p], arma[:q]], errors=rows.arma_errors) for p, q in orders
+        ],
+        Expert.ARMAX: [
+            Candidate(np.r_[one, inputs, past[:p], armax[:q]], errors=rows.armax_errors)
+            for p, q in orders
+        ],
+        Expert.TEMPORAL_ECHO: [Candidate(np.r_[one, past, temporal], r) for r in _RIDGES],
+        Expert.FUNCTIONAL_ECHO: [Candidate(np.r_[one, inputs, functional], r) for r in _RIDGES],
     }
 
 
@@ -104,21 +115,23 @@ def _moments(lesson: Lesson, experts: Experts) -> Floats:
 
 
 def _best(moments: Floats, candidates: list[Candidate]) -> Floats:
-    """Fit each candidate on the training rows, and keep for each tag the one that validates best."""
+    """Fit each candidate on the training rows, and keep each tag's best on the validation rows."""
     trained, validated = moments
     tags, size, _ = trained.shape
     weights = np.zeros((len(candidates), tags, size))
     weights[:, :, -1] = -1
-    for fitted, (used, ridge) in zip(weights, candidates, strict=True):
+    for fitted, (used, ridge, own_errors) in zip(weights, candidates, strict=True):
         gram = trained[:, used[:, None], used] + ridge * np.eye(len(used))
         fitted[:, used] = np.linalg.solve(gram, trained[:, used, -1:])[:, :, 0]
+        if own_errors:
+            _damp(fitted[:, own_errors])
     errors = np.einsum("cti,tij,ctj->ct", weights, validated, weights)
     return np.asarray(weights[errors.argmin(axis=0), np.arange(tags), :-1].T)
 
 
 def _damp(weights: Floats) -> None:
     """Draw in the roots of each tag's moving average, so that its errors die away."""
-    companions = np.tile(np.eye(ORDER, k=-1), (weights.shape[1], 1, 1))
-    companions[:, 0] = -weights.T
-    radius = np.abs(np.linalg.eigvals(companions)).max(axis=1)
-    weights *= (_LONGEST_ECHO / np.maximum(radius, _LONGEST_ECHO)) ** np.c_[1 : ORDER + 1]
+    companions = np.tile(np.eye(ORDER, k=-1), (len(weights), 1, 1))
+    companions[:, 0] = -weights
+    radius = np.abs(np.linalg.eigvals(companions)).max(axis=1, keepdims=True)
+    weights *= (_LONGEST_ECHO / np.maximum(radius, _LONGEST_ECHO)) ** np.arange(1, ORDER + 1)

@@ -40,6 +40,11 @@ def rows():
     return tank(600, seed=1).values
 
 
+def jam(values):
+    """The most blatant attack: one value, far out of range."""
+    values[:] = np.nanmean(values) + 20 * np.nanstd(values)
+
+
 def assert_sane(detector, score):
     assert type(score) is float
     assert 0 <= score < np.inf
@@ -54,7 +59,7 @@ def test_it_is_quiet_on_normal_data(detector, rows):
 
 @pytest.mark.parametrize("tag", [LEVEL, OUTFLOW, PRESSURE])
 def test_it_finds_a_blatant_attack_names_its_tag_and_calms_down(detector, rows, tag):
-    rows[200:320, tag] += 20 * rows[:, tag].std()
+    jam(rows[200:320, tag])
     assert run(detector, rows[:320])[-40:].min() >= 1
     assert detector.evidence.argmax() == tag
     assert run(detector, rows[320:])[-50:].max() < 1
@@ -120,7 +125,7 @@ def test_a_tags_loss_and_return_raise_no_alarm(name, rows, lost_for):
 
 
 def test_scattered_losses_raise_no_alarm_and_hide_no_attack(detector, rows):
-    rows[450:, OUTFLOW] += 20 * rows[:, OUTFLOW].std()
+    jam(rows[450:, OUTFLOW])
     rows[np.random.default_rng(0).random(rows.shape) < 0.03] = np.nan
     scores = run(detector, rows)
     assert scores[:450].max() < 1 <= scores[450:].max()
@@ -128,7 +133,7 @@ def test_scattered_losses_raise_no_alarm_and_hide_no_attack(detector, rows):
 
 def test_one_dead_tag_does_not_blind_it_to_the_others(detector, rows):
     rows[:, LEVEL] = np.nan
-    rows[450:, PRESSURE] += 20 * rows[:, PRESSURE].std()
+    jam(rows[450:, PRESSURE])
     scores = run(detector, rows)
     assert scores[:450].max() < 1 <= scores[-1]
     assert detector.evidence.argmax() == PRESSURE
@@ -165,6 +170,6 @@ def test_it_learns_from_400_rows_of_one_tag_with_holes(name):
     values = 10 + np.sin(np.arange(600) / 3)[:, None] + chance.normal(0, 0.1, (600, 1))
     values[::97] = np.nan
     detector = trained(name, recording_of(values[:400]), epochs=3).build(name)
-    values[500:] += 30
+    jam(values[500:])
     scores = run(detector, values[400:])
     assert scores[:100].max() < 1 <= scores[100:].max()
