@@ -3,8 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from functools import partial
+from contextlib import asynccontextmanager, closing, suppress
 
 from amqtt.broker import Broker
 
@@ -23,7 +22,12 @@ async def embedded_broker() -> AsyncIterator[str]:
     logging.getLogger("amqtt").setLevel(logging.CRITICAL)  # It complains of every client that left.
     broker = Broker(_CONFIG)
     await broker.start()
-    accept = partial(broker.stream_connected, listener_name="default")
+
+    async def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        # A client that never said hello is cancelled at exit, which asyncio would report.
+        with closing(writer), suppress(asyncio.CancelledError):
+            await broker.stream_connected(reader, writer, "default")
+
     server = await asyncio.start_server(accept, LOOPBACK, 0)
     try:
         yield Address(*server.sockets[0].getsockname()).url("mqtt")

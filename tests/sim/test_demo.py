@@ -69,7 +69,8 @@ def test_the_printed_subscriber_hears_the_same_alarm_and_ctrl_c_leaves_nothing(t
             raised = next_line(process, " raised ")
             assert "LIT101" in raised
             assert f'"{re.search(r", id (.*)]", raised)[1]}"' in heard
-            stop(process, signal.SIGINT)
+            with socket.create_connection(("127.0.0.1", int(command[4]))):  # a silent client
+                stop(process, signal.SIGINT)
         finally:
             process.kill()
     assert not list(tmp_path.iterdir())
