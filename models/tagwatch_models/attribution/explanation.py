@@ -31,6 +31,7 @@ class Finding:
     expected: Floats
     normal: tuple[float, float]
     """Its lowest and highest value in training."""
+    noise: float
     worst: int
     """The row of the alarm that shows its deviation best."""
 
@@ -113,6 +114,7 @@ def _explain(
             values[:, i],
             expected[:, i],
             (float(model.profile.low[tags[i]]), float(model.profile.high[tags[i]])),
+            float(model.profile.noise[tags[i]]),
             int(worst[i]),
         )
         for i in np.argsort(-fused, kind="stable")

@@ -9,7 +9,7 @@ from tagwatch_models.attribution.explanation import Explanation
 from tagwatch_models.clean_csv import iso_texts
 
 _WIDTH, _HEIGHT = 480, 150
-_LEFT, _RIGHT, _TOP, _BOTTOM = 58, 474, 8, 128
+_LEFT, _RIGHT, _TOP, _BOTTOM = 64, 474, 8, 128
 
 
 def chart(
@@ -17,7 +17,7 @@ def chart(
 ) -> str:
     """Draw `lines`, keyed by their CSS class, with the alarm shaded and a rule at each mark."""
     rows = explanation.rows
-    # By number, not time, so that a long gap breaks the line and takes no room.
+    # By row, not time: a gap breaks the line and takes no room.
     xs = np.linspace(_LEFT, _RIGHT, len(rows))
     seen = np.concatenate([*lines.values(), marks]).clip(-1e300, 1e300)
     low, high = float(np.nanmin(seen)), float(np.nanmax(seen))
@@ -25,8 +25,7 @@ def chart(
         low, high = low - max(abs(low), 1), high + max(abs(high), 1)
 
     def height(values: Floats | float) -> Floats:
-        ys: Floats = np.interp(values, (low, high), (_BOTTOM - 4, _TOP + 4))
-        return ys
+        return np.asarray(np.interp(values, (low, high), (_BOTTOM - 4, _TOP + 4)))
 
     def area(name: str, left: float) -> str:
         size = f'width="{_RIGHT - left:.1f}" height="{_BOTTOM - _TOP}"'
@@ -41,7 +40,7 @@ def chart(
             f'<path class="{name}" d="{_path(xs, height(line), rows.missed > 0)}"/>'
             for name, line in lines.items()
         ),
-        *(_text(_LEFT - 6, float(height(y)) + 4, "end", f"{y:.4g}") for y in (low, high)),
+        *(_text(_LEFT - 6, float(height(y)) + 4, "end", f"{y:.5g}") for y in (low, high)),
         _text(_LEFT, _HEIGHT - 6, "start", first.replace("T", " ")),
         _text(_RIGHT, _HEIGHT - 6, "end", last.replace("T", " ")),
     ]

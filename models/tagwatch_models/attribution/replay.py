@@ -26,7 +26,7 @@ class Trace(NamedTuple):
     """Detectors by rows by tags."""
 
     def blame(self, rows: slice) -> Floats:
-        """Detectors by tags. Many small residuals do not add up to a large one, nor does a spike."""
+        """Detectors by tags. Neither many small residuals nor one spike outweigh a lasting one."""
         mean: Floats = np.log1p(self.residuals[:, rows] ** 2).mean(axis=1)
         return mean
 

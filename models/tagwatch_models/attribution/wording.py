@@ -3,7 +3,9 @@
 import math
 
 from tagwatch.errors import listing
-from tagwatch_models.attribution.explanation import METHODS, Explanation
+from tagwatch.sample import Floats
+from tagwatch.suspects import figure
+from tagwatch_models.attribution.explanation import METHODS, Explanation, Finding
 
 COLUMNS = ("tag", "named", "score", *METHODS.values(), "value", "expected")
 
@@ -26,11 +28,12 @@ def cells(explanation: Explanation) -> list[list[str]]:
             finding.tag,
             "yes" if finding.named else "",
             *(f"{share:.2f}" for share in (finding.score, *finding.shares.values())),
-            *(_reading(line[finding.worst]) for line in (finding.values, finding.expected)),
+            *(_reading(finding, line) for line in (finding.values, finding.expected)),
         ]
         for finding in explanation.findings
     ]
 
 
-def _reading(value: float) -> str:
-    return "-" if math.isnan(value) else f"{value:.5g}"
+def _reading(finding: Finding, line: Floats) -> str:
+    value = float(line[finding.worst])
+    return figure(value, finding.noise) if math.isfinite(value) else "-"

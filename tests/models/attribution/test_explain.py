@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from tagwatch.cli import main
+from tagwatch.daemon.evidence import Evidence
 from tagwatch.modelfile import save_model
+from tagwatch.monitor import Monitor
 from tagwatch_models.attribution.replay import replays
 from tagwatch_models.clean_csv import write_recording
 from tagwatch_models.scoring import score_recording
@@ -63,6 +65,18 @@ def test_it_explains_the_networks_alarms_on_a_short_file_with_holes(explain, att
     attacked.values[::7, ::3] = np.nan
     (alarm,) = explain(neural_model(), attacked.rows(slice(130, 160)), "--json")["alarms"]
     assert alarm["suspects"][0]["tag"] == "pressure"
+
+
+def test_it_explains_the_file_that_the_daemon_saves(model, attacked, tmp_path, monkeypatch, capsys):
+    evidence, monitor = Evidence(tmp_path, model, 10**7), Monitor(model)
+    for sample in attacked.rows(slice(200, None)).samples():
+        monitor.step(sample)
+        evidence.keep(sample, "a1" if monitor.in_alarm else None)
+    evidence.close()
+    save_model(model, tmp_path / "plant.model")
+    monkeypatch.chdir(tmp_path)
+    assert main(["explain", "plant.model", "a1.csv"]) == 0
+    assert capsys.readouterr().out.startswith("Alarm 1: outflow")
 
 
 def test_it_copes_with_one_tag_and_no_expected_value(explain):
