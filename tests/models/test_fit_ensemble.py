@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from tagwatch.detect.ensemble import Ensemble, EnsembleParams
+from tagwatch.detect.ensemble import CROSS_CHECK, ROLES, Ensemble, EnsembleParams
 from tagwatch.detect.experts import ECHOED, Expert, Experts, Layout
 from tagwatch.errors import InputError
 from tagwatch_models.fit import ensemble
@@ -88,6 +88,12 @@ def test_the_reservoir_fusion_uses_what_the_linear_one_cannot():
         for fusion in ("linear", "reservoir")
     )
     assert reservoir < linear / 10
+
+
+def test_only_neighbours_that_explain_a_tag_cross_check_it():
+    learned, _ = fitted(NOISE[0], NOISE[0] + 0.1 * NOISE[1], NOISE[0] + 2 * NOISE[2])
+    assert learned["neighbours"][0, 2] != 2
+    assert learned["judged"].reshape(len(ROLES), -1)[CROSS_CHECK].tolist() == [True, True, False]
 
 
 def test_many_tags_are_fitted_in_groups(monkeypatch):

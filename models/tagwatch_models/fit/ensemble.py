@@ -25,6 +25,7 @@ _STRETCHES = 8
 _FEWEST_ERRORS = 40
 _LEEWAY = 0.5
 _RIDGE = 4e-4
+_UNEXPLAINED = 0.5
 
 
 def fit(data: NormalData, params: EnsembleParams) -> Arrays:
@@ -91,13 +92,12 @@ def _fit_group(
     model["neighbours"] = neighbours
     model["readout"] = fit_readout(lesson, model | reservoirs)
     channels, own, whole = _channels(lesson, model | reservoirs)
-    checkable = (neighbours[0] != np.arange(len(group))) & params.cross_check
     relations = [
         [
             _relation(columns[rows].astype(float), lesson.validation[rows], role, floor, params)
             for columns, rows, floor in zip(channels, sound.T, noise, strict=True)
         ]
-        for role, sound in zip(ROLES, (whole, whole & checkable, own), strict=True)
+        for role, sound in zip(ROLES, (whole, whole & params.cross_check, own), strict=True)
     ]
     return model | {"neighbours": group[neighbours]}, relations
 
@@ -161,6 +161,9 @@ def _relation(
     unit = np.eye(inputs.shape[1])
     if role == CROSS_CHECK:
         shares = unit[Expert.FUNCTIONAL_ECHO]
+        # Slow tags correlate by chance, and such neighbours know nothing of one another.
+        actual = columns[validation, 0]
+        judged &= np.mean((actual - inputs[validation] @ shares) ** 2) < _UNEXPLAINED * actual.var()
     else:
         shares = fuse(columns[validation], "temporal" if role == STAND_IN else params.fusion)
     weights = np.append(1.0, -shares)
