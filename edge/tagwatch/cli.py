@@ -1,6 +1,7 @@
 """The `tagwatch` command: a table of subcommands, each imported only when it is asked for."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -38,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     # The matrices are small: BLAS threads would cost memory and CPU and gain nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a tag's name on an ASCII terminal
     try:
         args = _parser(arguments[0] if arguments else None).parse_args(arguments)
         status: int = args.run(args) or 0

@@ -3,8 +3,6 @@
 from tagwatch.detect.state import Stateful
 from tagwatch.model import AlarmPolicy
 
-PATIENCE = 1.5
-
 
 class Debounce(Stateful):
     """Steady evidence that stops is an attack that ended, so the alarm clears promptly. Evidence
@@ -28,6 +26,6 @@ class Debounce(Stateful):
         else:
             self._quiet += 1
             if self.on:
-                wait = min(policy.clear_after + PATIENCE * self._lull, policy.longest_lull)
+                wait = min(policy.clear_after + self._lull, policy.longest_lull)
                 self.on = self._quiet < wait
         return self.on

@@ -13,7 +13,7 @@ from tagwatch.sample import Flags, Floats
 FORGIVEN = 0.25
 """What a sample without evidence takes from a tag's age; one with evidence adds 1."""
 _AGAIN = 5.0
-_INVOLVED = 0.1
+INVOLVED = 0.1
 
 
 class Drift(Stateful):
@@ -51,13 +51,13 @@ class Drift(Stateful):
         ]
         blame = np.max(usable, axis=0)
         # The operator knows of a tag that has settled before, so it settles again sooner.
-        gain = np.where(blame >= _INVOLVED, np.where(self._settled, _AGAIN, 1.0), -FORGIVEN)
+        gain = np.where(blame >= INVOLVED, np.where(self._settled, _AGAIN, 1.0), -FORGIVEN)
         self._age = np.maximum(self._age - FORGIVEN * self._rested, 0).clip(0) + gain
         self._rested = 0
         due = (self._age >= self._settle_after) & (blame >= 1)
         if not due.any():
             return False
-        for name, detector in self._detectors.items():
+        for detector in self._detectors.values():
             if detector.relearns:
                 detector.relearn(due)
         if not any(self._detectors[name].adrift[due].any() for name in shares):

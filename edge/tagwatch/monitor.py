@@ -168,7 +168,7 @@ class Monitor(Stateful):
                 self.alarms.clear(key, time, sample, replace(told.condition, message=message))
         for key, tag in adrift.items():
             if key not in self.alarms.standing:
-                self.alarms.stand(key, self._drifted(tag, float(values[tag])), time, sample)
+                self.alarms.stand(key, self._drifted(int(tag), float(values[tag])), time, sample)
 
     def _drifted(self, tag: int, value: float) -> Condition:
         name, profile = self.model.tags[tag], self.model.profile
@@ -178,7 +178,8 @@ class Monitor(Stateful):
             value < profile.low[tag] or value > profile.high[tag]
         ):
             trained = low if low == high else f"{low} to {high}"
-            message = f"{name} has drifted to {figure(value, profile.noise[tag])}; training showed {trained}"
+            now = figure(value, profile.noise[tag])
+            message = f"{name} has drifted to {now}; training showed {trained}"
         seen_by = tuple(n for n, detector in self.detectors.items() if detector.adrift[tag])
         suspect = Suspect(name, value if np.isfinite(value) else None)
         return Condition("drift", "low", message, detectors=seen_by, suspects=(suspect,))

@@ -82,12 +82,9 @@ def _false_alarms(model: Model) -> Iterator[str]:
     seconds = trained["held_out_rows"] * model.period
     weeks = seconds / WEEK
     # With no alarm seen, the rate is known only to be below about one in that time.
-    rate = f"about {alarms / weeks:.2g}" if alarms else f"probably under {1 / weeks:.2g}"
-    rate = (
-        rate
-        if max(alarms, 1) / weeks < 99
-        else rate.rpartition(" ")[0] + f" {max(alarms, 1) / weeks:,.0f}"
-    )
+    weekly = max(alarms, 1) / weeks
+    rate = "about " if alarms else "probably under "
+    rate += f"{weekly:.2g}" if weekly < 10 else f"{weekly:,.0f}"
     yield (
         f"Expected false alarms: {rate} a week ({alarms} in the {rough_duration(seconds)} "
         f"held out); the budget is {budget:g}."

@@ -11,7 +11,7 @@ _LONGEST_GLITCH = 5
 _STRETCHES = 16
 _BEYOND = 0.2
 _SHORTEST_UPSET = 16
-_MOST_UPSET_SHARE = 0.05
+_MOST_UPSET_SHARE = 0.1
 
 
 def clean(recording: Recording, upsets: int) -> tuple[Floats, tuple[str, ...]]:
@@ -56,7 +56,7 @@ def _glitches(column: Floats) -> Ints:
     brief = [run for run in runs if len(run) <= longest]
     if high == low and len(brief) < len(runs):
         return rows[:0]
-    return rows[np.concatenate([rows[:0], *brief])]
+    return rows.take(np.concatenate([rows[:0], *brief]))
 
 
 def _upsets(values: Floats, most: int) -> list[tuple[int, int, int]]:
@@ -66,7 +66,7 @@ def _upsets(values: Floats, most: int) -> list[tuple[int, int, int]]:
     high = -np.sort([-np.fmax.reduce(part) for part in stretches], axis=0)[_STRETCHES // 4]
     margin = _BEYOND * (high - low) + 10 * ACCURACY * np.maximum(-low, high)
     found = []
-    for tag in np.flatnonzero(high > low):
+    for tag in np.flatnonzero(high > low).tolist():
         column = values[:, tag]
         outside = (column < low[tag] - margin[tag]) | (column > high[tag] + margin[tag])
         for run in _runs(np.flatnonzero(outside), lull=len(values) // 200):

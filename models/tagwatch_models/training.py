@@ -69,7 +69,7 @@ def choose(detectors: Sequence[str], settings: Settings) -> dict[str, Params]:
 
 def normal_data(recording: Recording, false_alarms: float = FALSE_ALARMS) -> NormalData:
     """The recording without its attacks, empty rows, glitches and upsets, and its tags' profile."""
-    keep = ~np.isnan(recording.values).all(axis=1)
+    keep = ~np.isnan(np.fmax.reduce(recording.values, axis=1))
     if recording.labels is not None:
         keep &= recording.labels != ATTACK
     if keep.sum() < FEWEST_ROWS:
@@ -140,5 +140,5 @@ def alarm_policy(data: NormalData) -> AlarmPolicy:
         longest_lull=max(min(data.profile.cycle // 2, 48), 6 * clear_after),
         # The longer a plant was seen to keep its habits, the longer a change must last to be
         # believed; and an operator must have had time to see the alarm.
-        settle_after=max(len(data) // 20, samples(600), 300),
+        settle_after=max(len(data) // 20, samples(600), 250),
     )

@@ -92,5 +92,5 @@ class Detector(Stateful, ABC, Generic[P]):
         return []
 
     def describe(self, tag: int) -> str | None:
-        """What is odd about `tag`, to follow "<tag> reads <value>, "; None leaves it to `expected`."""
+        """What is odd about `tag`, to follow "<tag> reads <value>, "; None if `expected` says."""
         return None

@@ -7,8 +7,8 @@ from tagwatch.sample import Flags, Floats
 
 _RELEASE = 1.5
 """A sum stops this many quiet samples above the threshold, so it falls soon after an attack."""
-_LONGEST_STRIDE = 0.6
-"""No one error adds more than this share of the threshold, so it takes two to alarm."""
+_FORGET = 1 / 32
+"""A quiet sample takes at least this from a sum, however large its limit."""
 _FADE = 0.1
 """What a missing error takes from a sum, as a share of what a quiet one does."""
 
@@ -19,8 +19,8 @@ class Cusum(Stateful):
         sum = max(0, sum + clip(x - allowance, -leak, stride) / limit)
 
     for x = e, -e and |e - middle|. The limit is the largest sum in training, so 1 is the edge
-    of normal. The first two find a small, lasting error; the third leaks slowly, so that noise
-    and repeated spikes add up.
+    of normal. The first two find a small, lasting error, and their stride keeps glitches out of
+    the limit. The third has no stride and leaks slowly, so that noise and spikes add up.
     """
 
     state_fields = ("sums",)
@@ -28,22 +28,23 @@ class Cusum(Stateful):
     def __init__(self, learned: Arrays, threshold: float) -> None:
         self.sums = np.zeros_like(learned["allowance"])
         self._learned = learned
-        self._threshold = threshold
         self._middle = learned["middle"]
         self._excess = np.empty_like(self.sums)
         self._high, self._low, self._wild = self._excess
         self._zeros = np.zeros_like(self.sums)
-        self._most = np.minimum(learned["stride"] / learned["limit"], _LONGEST_STRIDE * threshold)
-        self._least = -learned["leak"] / learned["limit"]
-        quiet = np.minimum(learned["allowance"], learned["leak"]) / learned["limit"]
-        self._cap = threshold + _RELEASE * quiet
-        self._fade = -_FADE * np.maximum(quiet, 0.1)
+        self._falling = np.empty_like(self.sums)
+        self._most = learned["stride"] / learned["limit"]
+        self._least = -np.maximum(learned["leak"] / learned["limit"], _FORGET)
+        quiet = (learned["allowance"] / learned["limit"]).clip(_FORGET, -self._least)
+        self._cap = threshold + _RELEASE * np.minimum(quiet, 1.0)
+        self._fade = -_FADE * np.minimum(quiet, 1.0)
         self.widen(1.0, 0.0)
 
     def widen(self, factor: Floats | float, margin: Floats | float) -> None:
         """Tolerate `factor` times the trained errors, and `margin` on top."""
         self._allowance = self._learned["allowance"] * factor + margin
         self._gain = 1 / (self._learned["limit"] * factor + margin)
+        self._falling_gain = np.maximum(self._gain, _FORGET / self._allowance)
 
     def add(self, errors: Floats, missing: Flags | None) -> float:
         """Take one error per column and return the largest sum."""
@@ -52,7 +53,9 @@ class Cusum(Stateful):
         np.negative(errors, self._low)
         np.abs(np.subtract(errors, self._middle, wild), wild)
         excess -= self._allowance
+        np.multiply(excess, self._falling_gain, self._falling)
         excess *= self._gain
+        np.minimum(excess, self._falling, out=excess)
         np.minimum(excess, self._most, out=excess)
         np.maximum(excess, self._least, out=excess)
         if missing is not None:
@@ -60,4 +63,4 @@ class Cusum(Stateful):
         sums += excess
         np.maximum(sums, self._zeros, out=sums)
         np.minimum(sums, self._cap, out=sums)
-        return sums.item(sums.argmax())
+        return float(sums.item(sums.argmax()))

@@ -41,7 +41,7 @@ _INPUT_SHARE = 0.5
 
 @dataclass(frozen=True)
 class ResidualParams(Params):
-    inputs: int = parameter(5, "Most terms that predict a tag", low=2, high=12)
+    inputs: int = parameter(6, "Most terms that predict a tag", low=2, high=12)
     margin: float = parameter(
         0.5,
         "How far past its 99th percentile an error is still normal, in steps of the 90th to 99th",

@@ -36,7 +36,7 @@ class Signals:
             profile.spread.copy(),
             profile.noise.copy(),
         )
-        for tag in np.flatnonzero(profile.kind == Kind.COUNTER):
+        for tag in np.flatnonzero(profile.kind == Kind.COUNTER).tolist():
             _, self.centre[tag], spread, fine, _, _ = describe(self._raw(tag))
             # A total kept in a float32 loses digits as it grows.
             noise[tag] = max(fine, 2e-7 * profile.high[tag])

@@ -13,7 +13,7 @@ from tagwatch.detect.regression import LAGS
 from tagwatch.sample import Floats, Ints
 
 FOLDS = 5
-_GAIN = 0.85
+_GAIN = 0.9
 """A term must cut the held-out squared error to this share."""
 _TRIES = 3
 _HUBER = 4.0

@@ -13,15 +13,18 @@ from tagwatch.sample import Floats
 _STRETCHES = 8
 _STEADY = 0.3
 """A relation wanders if its mean differs between stretches by this share of its spread."""
+_STEADIED = 0.15
 _NEARLY_BEST = 1.3
 _SMOOTHED = 16
-_SHORT = 150
+_SHORT = 125
 """Little data understates what is normal: the tolerance is doubled at this many rows."""
 _FEW_SWINGS = 5.0
-_WANDER_SHARE = 1.2
+_WANDER_SHARE = 0.8
 _LIMIT_TAILS = 4.0
 _STRIDE = 0.7
-_LINGER = 8
+_LINGER = 16
+_EVENT = 64
+_FEW_EVENTS = 2.0
 
 
 class Tolerance(NamedTuple):
@@ -67,7 +70,10 @@ def tolerate(series: Floats, noise: float, margin: float) -> Tolerance:
     leak = np.array([np.inf, np.inf, max(least[2], excess[2].max()) / _LINGER])
     climb = np.cumsum(excess.clip(-leak[:, None], stride[:, None]), axis=1)
     climb -= np.minimum(np.minimum.accumulate(climb, axis=1), 0)
-    limit = np.maximum(climb.max(axis=1), least)
+    # The largest of a few events says little of the next; the largest of many says much.
+    peaks = np.maximum.reduceat(climb, np.arange(0, len(errors), _EVENT), axis=1)
+    events = (peaks >= peaks.max(axis=1, keepdims=True) / 4).sum(axis=1)
+    limit = np.maximum(peaks.max(axis=1) * (1 + _FEW_EVENTS / events), least)
 
     lag = min(HORIZON, len(series) // 4)
     reach = np.abs(level[lag:] - level[:-lag]).max()
@@ -96,16 +102,22 @@ def follow(series: Floats, memory: float) -> Floats:
 
 def _memory(series: Floats, noise: float) -> float:
     """The level's time constant: all the data if it is steady, else the slowest that does well."""
+
+    def judge(memory: float) -> tuple[float, float]:
+        errors = series - follow(series, memory)
+        usual = _spread(errors, noise)
+        return usual, _unsteadiness(errors, usual) / usual
+
     memory = float(len(series))
-    errors = series - follow(series, memory)
-    usual = _spread(errors, noise)
-    if _unsteadiness(errors, usual) <= _STEADY * usual:
+    if judge(memory)[1] <= _STEADY:
         return memory
-    spreads = {}
+    tried = {}
     while memory > QUICKEST:
         memory = max(memory / 2, QUICKEST)
-        spreads[memory] = _spread(series - follow(series, memory), noise)
-    return max(m for m, spread in spreads.items() if spread <= _NEARLY_BEST * min(spreads.values()))
+        tried[memory] = judge(memory)
+    best = min(usual for usual, _ in tried.values())
+    good = [memory for memory, (usual, _) in tried.items() if usual <= _NEARLY_BEST * best]
+    return next((memory for memory in good if tried[memory][1] <= _STEADIED), good[0])
 
 
 def _unsteadiness(errors: Floats, usual: float) -> float:
