@@ -7,8 +7,7 @@ import numpy as np
 
 from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.profile import NormalData
-from tagwatch.detect.state import Arrays
-from tagwatch.detect.vote import Vote, VoteParams, vote_limits
+from tagwatch.detect.vote import Vote, VoteParams
 from tagwatch.drift import FORGIVEN, INVOLVED
 from tagwatch.model import Fitted, Model
 from tagwatch.sample import Flags, Floats, Ints
@@ -23,19 +22,6 @@ _MOST_VALUES = 10_000_000
 _BLOCK = 128
 
 
-class _TagTrace(VoteTrace):
-    def votes_by_tag(self, params: VoteParams, learned: Arrays) -> Floats:
-        """Rows by tags: what `Vote.advance` adds to each tag's evidence."""
-
-        def count() -> Floats:
-            distance = np.abs(self._features(params) - learned["centre"])
-            limits = vote_limits(params, self._profile, learned)
-            near, far = ((distance > limit).sum(axis=1, dtype=np.int8) for limit in limits)
-            return np.asarray(near + float(params.far_votes) * far)
-
-        return self._stage("by tag", replace(params, alpha=None, threshold=None), count).copy()
-
-
 class Votes:
     def __init__(self, data: NormalData, test: Recording) -> None:
         self._profile = data.profile
@@ -45,7 +31,7 @@ class Votes:
         )
         self._values = np.where(np.isinf(test.values), np.nan, test.values)
         self._missed = test.missed
-        self._test = _TagTrace(self._values, test.missed, data.profile)
+        self._test = VoteTrace(self._values, test.missed, data.profile)
 
     @staticmethod
     def affordable(data: NormalData, test: Recording) -> bool:
