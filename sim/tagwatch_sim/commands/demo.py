@@ -22,6 +22,7 @@ from tagwatch_models import workbench
 from tagwatch_models.recording import Recording
 from tagwatch_sim.arguments import between
 from tagwatch_sim.attacks import Attack
+from tagwatch_sim.demo_model import MODEL
 from tagwatch_sim.matching_config import config_text
 from tagwatch_sim.plants import water
 from tagwatch_sim.replay import Replay
@@ -29,7 +30,6 @@ from tagwatch_sim.servers import Address
 from tagwatch_sim.simulator import serving
 from tagwatch_sim.stopping import run_until_stopped
 
-MODEL = Path(__file__).parents[1] / "demo.model"
 RATE = 40
 STORY = {
     Attack("frozen", ("LIT101",), 200, 120, value=250): (
