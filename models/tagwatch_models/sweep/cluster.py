@@ -19,6 +19,8 @@ _CONNECT_SECONDS = 10
 
 @contextmanager
 def cluster_pool(trial: Trial, address: str) -> Iterator[Pool]:
+    # Dask logs tracebacks for the failures that are told below in one line.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     connect: Any = distributed.Client  # Dask's client has no types
     try:
         client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -42,8 +44,9 @@ def cluster_pool(trial: Trial, address: str) -> Iterator[Pool]:
                 lambda: max(sum(client.nthreads().values()), 1),
             )
         except (distributed.KilledWorker, CancelledError, ImportError, OSError) as error:
+            cause = str(error) or "the connection was lost"
             raise ConnectionError(
-                f"--scheduler {address}: the cluster failed ({error}); check that it is up, and "
+                f"--scheduler {address}: the cluster failed ({cause}); check that it is up, and "
                 f"that the scheduler and every worker have tagwatch {__version__}"
             ) from None
 

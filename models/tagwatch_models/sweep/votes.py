@@ -1,5 +1,6 @@
 """`fit_detector` and `score_recording` for `vote`: the same results, from shared arrays."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
 
@@ -19,7 +20,6 @@ from tagwatch_models.vote_trace import VoteTrace
 
 _MOST_VALUES = 10_000_000
 """Each takes about 100 bytes. With more, stepping in fixed memory is the lesser evil."""
-_BLOCK = 128
 
 
 class Votes:
@@ -30,7 +30,7 @@ class Votes:
             for part in (*calibration.split(data), data)
         )
         self._values = np.where(np.isinf(test.values), np.nan, test.values)
-        self._missed = test.missed
+        self._gaps = np.where(test.missed > BRIDGED, test.missed, 0)
         self._test = VoteTrace(self._values, test.missed, data.profile)
 
     @staticmethod
@@ -57,10 +57,8 @@ class Votes:
 
     def _score_with_drift(self, params: VoteParams, fitted: Fitted, settle_after: int) -> Floats:
         """A monitor hides each tag that settles, which changes the scores from there on."""
-        votes = self._test.votes_by_tag(params, fitted.learned)
-        steps = 1 + np.where(self._missed > BRIDGED, self._missed, 0)
-        kept: Floats = np.power(params.alpha_for(self._profile), steps)
-        evidence = _decayed(votes, kept)
+        alpha, gaps = params.alpha_for(self._profile), self._gaps
+        evidence = _decayed(self._test.votes_by_tag(params, fitted.learned), alpha, gaps)
         hidden = np.zeros(len(self._profile), bool)
         while True:
             score: Floats = evidence @ np.ones(len(hidden)) / fitted.threshold
@@ -69,28 +67,27 @@ class Votes:
                 return score
             lost, tags = settled
             hidden[tags] = True
-            votes[lost:, tags] = 0
-            for row, last in self._last_votes(params, fitted, lost, hidden).items():
-                votes[row, tags] = last[tags]
-            evidence[:, tags] = _decayed(votes[:, tags], kept)
+            last = np.array([evidence[lost - 1], *self._last_votes(params, fitted, lost, hidden)])
+            bridged = slice(lost - 1, lost - 1 + len(last))
+            evidence[bridged, tags] = _decayed(last, alpha, gaps[bridged])[:, tags]
+            fading = alpha ** np.cumsum(1 + gaps[bridged.stop :])
+            evidence[bridged.stop :, tags] = np.outer(fading, evidence[bridged.stop - 1, tags])
 
     def _last_votes(
         self, params: VoteParams, fitted: Fitted, lost: int, hidden: Flags
-    ) -> dict[int, Floats]:
-        """By row, the votes that tags still cast while the start of their loss is bridged."""
+    ) -> Iterator[Floats]:
+        """The votes that tags still cast while the start of their loss is bridged."""
         vote = Vote(replace(params, alpha=0.0), self._profile, fitted.learned)
         filter_memory = round(16 / (min(params.cutoff, 1 - params.cutoff) or 1))
         start = max(lost - params.window_for(self._profile) - filter_memory, 0)
-        votes = {}
         for row in range(start, min(lost + BRIDGED, len(self._values))):
-            if self._missed[row] > BRIDGED:
-                vote.skip(int(self._missed[row]))
+            if gap := int(self._gaps[row]):
+                vote.skip(gap)
             if row < lost:
                 vote.advance(self._values[row], False)
             else:
                 vote.advance(np.where(hidden, np.nan, self._values[row]), False)
-                votes[row] = vote.evidence.copy()
-        return votes
+                yield vote.evidence.copy()
 
 
 def _first_to_settle(
@@ -119,14 +116,12 @@ def _ages(high: Ints, involved: Flags) -> Floats:
     return ages
 
 
-def _decayed(votes: Floats, kept: Floats) -> Floats:
-    """evidence[t] = kept[t] * evidence[t-1] + votes[t]: within all blocks at once, then across."""
-    evidence, carried = votes.copy(), kept.copy()
-    for offset in range(1, _BLOCK):
-        rows, previous = slice(offset, None, _BLOCK), slice(offset - 1, -1, _BLOCK)
-        evidence[rows] += kept[rows, None] * evidence[previous]
-        carried[rows] *= carried[previous]
-    for start in range(_BLOCK, len(votes), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        evidence[rows] += carried[rows, None] * evidence[start - 1]
-    return evidence
+def _decayed(votes: Floats, alpha: float, gaps: Ints) -> Floats:
+    """Turn votes into evidence, in place. It rounds as `Vote` does, so that ties fall alike."""
+    carried = np.zeros(votes.shape[1])
+    for row, gap in zip(votes, gaps.tolist(), strict=True):
+        if gap:
+            carried = carried * alpha**gap
+        row += carried * alpha
+        carried = row
+    return votes

@@ -143,11 +143,14 @@ def _status(message: Json) -> Json:
     facts: Json = {key: _text(message[key]) for key in ("version", "sample") if key in message}
     for part in ("learning", "model"):
         facts |= {f"{part} {key}": _text(value) for key, value in _items(message, part, 8)}
+    health = dict(_items(message, "health", _MOST_ENTRIES))
+    sources = {f"source {name}": source for name, source in _items(health, "sources", 64)}
+    health.pop("sources", None)
     return {
         "state": _text(message.get("state")) or "unknown",
         "mode": _text(message.get("mode")),
         "facts": facts,
-        "health": {key: _text(value) for key, value in _items(message, "health", _MOST_ENTRIES)},
+        "health": {key: _text(value) for key, value in (health | sources).items()},
     }
 
 
@@ -180,7 +183,8 @@ def _items(message: Json, key: str, most: int) -> list[tuple[str, Any]]:
 
 def _text(value: object, depth: int = 3) -> str:
     if isinstance(value, dict):
-        value = [f"{key} {_text(part, depth - 1)}" for key, part in value.items() if depth]
+        parts = {key: _text(part, depth - 1) for key, part in value.items() if depth}
+        value = [f"{key}: {text}" for key, text in parts.items() if text]
     if isinstance(value, list):
         value = ", ".join(_text(part, depth - 1) for part in value if depth)
     return "" if value is None else str(value)[:500]

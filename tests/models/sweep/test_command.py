@@ -1,5 +1,4 @@
 import json
-import re
 import signal
 import subprocess
 
@@ -104,4 +103,4 @@ def test_too_little_data_is_bad_input(files, tmp_path):
     short.write_text("\n".join(files[0].read_text().splitlines()[:6]))
     done = tagwatch("sweep", short, files[1], "--grid", "vote.window=10,20", "--jobs", 1)
     assert done.returncode == 2
-    assert re.search("too (few|little)", done.stderr)
+    assert "short.csv" in done.stderr

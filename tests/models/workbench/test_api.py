@@ -1,5 +1,4 @@
 import json
-import re
 
 import pytest
 
@@ -192,7 +191,7 @@ def test_a_run_that_cannot_be_trained_says_why(tmp_path, files):
         bench.submit(whole | {"end": whole["start"] + 3}, whole, {"vote.window": "10"})
         (run,) = bench.finished_runs(whole)
         assert run["state"] == "failed"
-        assert re.search("too (few|little)", run["problem"])
+        assert run["problem"].startswith("normal.csv")
 
 
 def test_runs_resume_after_a_restart_and_cancelling_keeps_the_finished(tmp_path, files):

@@ -139,7 +139,7 @@ export class Timeline {
     this.#body.append(box("pane", box("names", names, hide), holder));
     const options = {
       height: (isScore ? 170 : this.#options.tagHeight) + (isLast ? 22 : 0),
-      padding: [6, 14, 0, 0],
+      padding: [6, 28, 0, 0],
       scales: {
         x: { range: () => [this.#look.zoom.start, this.#look.zoom.end] },
         y: isScore ? charts.scoreScale : { range: (_, low, high) => padded(low, high) },

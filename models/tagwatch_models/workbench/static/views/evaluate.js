@@ -129,7 +129,7 @@ export async function show(root, signal) {
         ["False neg.", count(point.false_negatives)],
         ["True neg.", count(point.true_negatives)],
       ),
-      criteria.credit && span("badge warn", "whole anomalies credited"),
+      criteria.credit && span("badge warn", "flattered"),
       link("#deploy", "Deploy…"),
     );
   }
