@@ -10,5 +10,5 @@ NETWORKS = ("autoencoder", "bigan")
 
 @cache
 def neural_model():
-    small = {"epochs": 12, "width": 32, "latent": 8, "window": 4}
+    small = {"epochs": 30, "width": 32, "latent": 8, "window": 4}
     return train(tank(2000), NETWORKS, dict.fromkeys(NETWORKS, small))

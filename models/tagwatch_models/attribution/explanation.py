@@ -87,12 +87,9 @@ def _explain(
     model: Model, replay: Replay, span: Recording, score: Floats, is_alarm: bool
 ) -> Explanation:
     trace = replay.play(replay.rows.values)
-    residuals = trace.blame(replay.alarm)
-    tags = np.argsort(-residuals.sum(axis=0), kind="stable")[:_CANDIDATES]
-    # A tag's expected values are those of the detector that held most against it and has any.
-    has_any = ~np.isnan(trace.expected[:, replay.alarm]).all(axis=1)
-    witnesses = np.where(has_any, residuals, -1).argmax(axis=0)[tags]
-    expected = trace.expected[witnesses, :, tags].T
+    tags = np.argsort(-trace.blame(replay.alarm).sum(axis=0), kind="stable")[:_CANDIDATES]
+    values = replay.rows.values[:, tags]
+    expected = _clearest(trace.expected[..., tags], values, model.profile.noise[tags], replay.alarm)
     by_row = trace.residuals[..., tags].sum(axis=0)
 
     residual_left, score_left = play_coalitions(replay, tags)
@@ -102,7 +99,6 @@ def _explain(
     fused = degrees @ shares
     named = above_cut(fused) & is_alarm
 
-    values = replay.rows.values[:, tags]
     gaps = np.abs(values - np.where(np.isnan(expected), model.profile.mean[tags], expected))
     worst = replay.alarm.start + np.nan_to_num(gaps[replay.alarm], nan=-1).argmax(axis=0)
     findings = [
@@ -130,3 +126,12 @@ def _explain(
         support,
         findings,
     )
+
+
+def _clearest(expected: Floats, values: Floats, noise: Floats, alarm: slice) -> Floats:
+    """For each tag, the detector's expected values that fit before the alarm and part in it."""
+    gaps = np.ma.masked_invalid(np.abs(expected - values))
+    before = gaps[:, : max(alarm.start, 1)].mean(axis=1).filled(0)
+    contrast = gaps[:, alarm].mean(axis=1).filled(-np.inf) / (before + noise)
+    chosen: Floats = np.take_along_axis(expected, contrast.argmax(axis=0)[None, None], axis=0)[0]
+    return chosen

@@ -20,6 +20,9 @@ def degrees_of_support(shares: Floats) -> Floats:
 
 
 def above_cut(scores: Floats) -> Flags:
-    """The tags at or above the 75th percentile, unless they have next to no support."""
-    named: Flags = (scores >= np.percentile(scores, 75)) & (scores >= 0.01)
+    """The tags at or above the 75th percentile, unless they are far behind the first.
+
+    Of five tags the percentile alone always takes two, even if only one has moved.
+    """
+    named: Flags = (scores >= np.percentile(scores, 75)) & (scores >= scores.max() / 3)
     return named

@@ -23,7 +23,7 @@ def test_a_method_counts_as_far_as_the_others_agree_with_it(shares, degrees):
 
 @pytest.mark.parametrize(
     ("scores", "named"),
-    [([0.1, 0.4, 0.15, 0.3, 0.05], [1, 3]), ([0, 0, 1, 0, 0], [2]), ([1], [0])],
+    [([0.1, 0.4, 0.15, 0.3, 0.05], [1, 3]), ([0.05, 0.1, 0.7, 0.15, 0], [2]), ([1], [0])],
 )
-def test_the_cut_is_the_75th_percentile_but_names_no_tag_without_support(scores, named):
+def test_the_cut_is_the_75th_percentile_but_names_no_tag_far_behind(scores, named):
     assert np.flatnonzero(above_cut(np.array(scores))).tolist() == named
