@@ -13,7 +13,8 @@ from tagwatch.sample import Flags, Floats
 FORGIVEN = 0.25
 """What a sample without evidence takes from a tag's age; one with evidence adds 1."""
 _AGAIN = 5.0
-INVOLVED = 0.1
+INVOLVED, LEADING = 0.1, 0.99
+"""The shares of the strongest evidence from which a tag ages, and from which it may settle."""
 
 
 class Drift(Stateful):
@@ -54,7 +55,7 @@ class Drift(Stateful):
         gain = np.where(blame >= INVOLVED, np.where(self._settled, _AGAIN, 1.0), -FORGIVEN)
         self._age = np.maximum(self._age - FORGIVEN * self._rested, 0).clip(0) + gain
         self._rested = 0
-        due = (self._age >= self._settle_after) & (blame >= 1)
+        due = (self._age >= self._settle_after) & (blame >= LEADING)
         if not due.any():
             return False
         for detector in self._detectors.values():

@@ -95,4 +95,4 @@ def _false_alarms(model: Model) -> Iterator[str]:
             f"{rough_duration(WEEK / budget)} of held-out data. The thresholds were raised instead."
         )
     elif alarms > budget * weeks:
-        yield "That is over the budget: the plant did things late in the data that it had not before."
+        yield "That is over the budget: late in the data, the plant did what it had not before."

@@ -13,10 +13,13 @@ _LOOKS_OUT, _LOOKS_BACK = 3, 16
 class Envelope(Stateful):
     """It looks now and then: a few looks outside put a tag `out`, and many inside bring it back."""
 
-    state_fields = ("out", "_low", "_high", "_last", "_streak")
+    state_fields = ("out", "beyond", "_low", "_high", "_last", "_streak")
 
     def __init__(self, profile: Profile) -> None:
         self.out = np.zeros(len(profile), bool)
+        self.beyond = np.zeros(len(profile))
+        """How far outside its trained range each tag was last seen."""
+        self._profile = profile
         self._margin = _MARGIN * (profile.high - profile.low) + 3 * profile.noise
         self._margin[profile.kind != Kind.ANALOGUE] = np.inf
         self._low, self._high = profile.low.copy(), profile.high.copy()
@@ -27,6 +30,8 @@ class Envelope(Stateful):
         """`values` is NaN for the tags not to judge now; `slack` widens the range."""
         seen = values == values
         np.copyto(self._last, values, where=seen)
+        outside = np.maximum(self._profile.low - self._last, self._last - self._profile.high)
+        np.maximum(outside, 0.0, out=self.beyond)
         beyond = np.maximum(self._low - values, values - self._high) - slack
         differs = np.where(self.out, beyond <= 0, beyond > self._margin)
         self._streak = (self._streak + differs) * (differs | ~seen)

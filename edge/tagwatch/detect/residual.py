@@ -26,6 +26,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tagwatch.detect.base import Detector
+from tagwatch.detect.blame import Blame
 from tagwatch.detect.envelope import Envelope
 from tagwatch.detect.params import Params, parameter
 from tagwatch.detect.profile import Kind, Profile
@@ -36,7 +37,8 @@ from tagwatch.detect.watch import Watch
 from tagwatch.sample import Flags, Floats
 
 _FARTHEST = 1e9
-_INPUT_SHARE = 0.5
+_GAIN_ERROR = 0.15
+"""How wrong a weight may be outside the range that it was fitted on."""
 
 
 @dataclass(frozen=True)
@@ -84,23 +86,15 @@ class Residual(Detector[ResidualParams]):
         self._counters = np.flatnonzero(profile.kind == Kind.COUNTER)
         self._totals = np.full(len(self._counters), np.nan)
         self._relearned = np.zeros(tags, bool)
-
-        self._tag_of = learned["terms"] % tags
-        self._others = (self._tag_of != self._tag_of[0]) & (learned["weights"] != 0)
-        self._part = _INPUT_SHARE * self._others
-        self._part[0] = 1.0
-        self._parts = np.bincount(self._tag_of.flat, self._part.flat, tags).clip(1)
-        # A tag's own past follows a false value, so other tags say best what it should read.
-        has_past = ((self._tag_of == self._tag_of[0]) & (learned["weights"] != 0))[1:].any(axis=0)
-        self._merit = np.where(has_past, 1e-3, 1.0) / learned["scale"]
-        self._usual_witness = self._witness = self._best(self._merit)
+        self._blame = Blame(learned, tags)
+        self._tag_of = self._blame.tag_of
         self._to_units = learned["scale"] * learned["unit"][self._tag_of[0]]
-        constant_only = ~has_past & ~self._others.any(axis=0)
-        self.wandering[self._tag_of[0, constant_only & learned["wanders"]]] = True
+        self._blamed = False
+        self.wandering[:] = learned["wanders"][:tags]
 
     def advance(self, values: Floats, hold: bool) -> float:
         if self._rounding.observe(values):
-            self._allow_for_rounding()
+            self._make_allowances()
         newest = self._relations.newest
         np.minimum(values, self._top, out=newest)
         np.maximum(newest, self._bottom, out=newest)
@@ -114,11 +108,12 @@ class Residual(Detector[ResidualParams]):
         errors = self._relations.evaluate()
         raw = self._watch.add(errors)
         if raw >= min(self.alarm_at, self.threshold):
-            raw *= 1 + self._blame(errors)
-        elif self._witness is not self._usual_witness:
-            self._witness = self._usual_witness
+            raw *= 1 + self._find_evidence(errors)
+        elif self._blamed:
+            self._blamed = False
+            self._blame.rest()
             self.evidence[:] = 0.0
-        self.expected -= (errors * self._to_units).take(self._witness)
+        self.expected -= (errors * self._to_units).take(self._blame.witness)
         if (block := self._relations.finish()) is not None:
             self._review(block, values, hold)
         return raw
@@ -140,35 +135,18 @@ class Residual(Detector[ResidualParams]):
         self.adrift &= ~tags
 
     def inputs(self, tag: int) -> list[int]:
-        relation = self._witness[tag]
-        if self._tag_of[0, relation] != tag:
-            return []
-        by_weight = np.argsort(-np.abs(self._relations.weights[:, relation]), kind="stable")
-        others = by_weight[self._others[by_weight, relation]]
-        return list(dict.fromkeys(self._tag_of[others, relation].tolist()))
+        return self._blame.inputs(tag)
 
-    def _blame(self, errors: Floats) -> float:
-        """Blame the tag whose relations are broken, all or most of them, and broken the most.
-
-        A tag that merely feeds a broken relation also feeds sound ones, which clear it. Returns
-        the logarithm of the largest error in alarm, which the capped sums cannot show.
-        """
+    def _find_evidence(self, errors: Floats) -> float:
+        """Returns the logarithm of the largest error in alarm, which capped sums cannot show."""
         sums = self._watch.cusum.sums.max(axis=0)
         broken = np.minimum(sums / min(self.alarm_at, self.threshold), 1.0) ** 2
         excess = np.log(np.fmax(np.abs(errors), 1))
-        size = broken * (0.5 + excess)
-        tags, count = self._tag_of.reshape(-1), len(self.evidence)
-        share = np.bincount(tags, (self._part * broken).reshape(-1), count) / self._parts
-        self.evidence[:] = np.bincount(tags, (self._part * size).reshape(-1), count) * share
-        self._witness = self._best(self._merit * (broken + 1e-12) * (errors == errors))
+        # An error far out will break its relation, even if the sum has yet to say so.
+        broken = np.maximum(broken, np.minimum(excess, 1.0) * (sums > 0))
+        self.evidence[:] = self._blame.assign(broken, (0.5 + excess) / (1 + 1e3 * np.isnan(errors)))
+        self._blamed = True
         return float(excess.max(initial=0.0, where=sums >= self.threshold))
-
-    def _best(self, merit: Floats) -> np.ndarray:
-        """For each tag, the relation of highest merit among those that predict it."""
-        best = np.zeros(len(self.evidence), np.intp)
-        order = np.argsort(merit, kind="stable")
-        best[self._tag_of[0, order]] = order
-        return best
 
     def _review(self, block: Floats, values: Floats, hold: bool) -> None:
         calm = self._watch.review(block, hold)
@@ -177,17 +155,25 @@ class Residual(Detector[ResidualParams]):
         # A tag in alarm has left its range abruptly, which is no drift.
         alarmed = np.zeros(len(values), bool)
         alarmed[self._tag_of[0, ~calm]] = True
-        self._envelope.look(np.where(alarmed, np.nan, values), STEPS[self._rounding.coarser])
-        self._relearned &= np.bincount(self._tag_of[:, moved].flat, minlength=len(values)) > 0
+        values = np.where(alarmed, np.nan, values.clip(self._bottom, self._top))
+        self._envelope.look(values, STEPS[self._rounding.coarser])
+        if self._envelope.beyond[self.wandering].any():
+            self._make_allowances()
+        if self._relearned.any():
+            self._relearned &= np.bincount(self._tag_of[:, moved].flat, minlength=len(values)) > 0
         np.logical_or(self._relearned, self._envelope.out, out=self.adrift)
 
     def _involving(self, tags: Flags) -> Flags:
         return np.asarray(tags[self._tag_of].any(axis=0))
 
-    def _allow_for_rounding(self) -> None:
+    def _make_allowances(self) -> None:
+        """Allow for rounded live values, and for a wandering tag beyond where it was fitted."""
         step = STEPS[self._rounding.coarser] * self._per_unit
         step[self._counters] *= 2
-        self._watch.allow(np.linalg.norm(self.learned["weights"] * step[self._tag_of], axis=0) / 2)
+        rounding = np.linalg.norm(self.learned["weights"] * step[self._tag_of], axis=0) / 2
+        beyond = self._envelope.beyond * self.wandering * self._per_unit
+        stretch = _GAIN_ERROR * (self._blame.net * beyond[self._tag_of]).max(axis=0)
+        self._watch.allow(rounding + stretch * ~self.learned["wanders"])
 
 
 def increments(totals: Floats, before: Floats) -> Floats:

@@ -21,6 +21,7 @@ _WEIGHED_ROWS = 40_000
 _NEIGHBOURS = 400
 _FEWEST_ROWS = 50
 _USEFUL = 0.5
+_BETTER = 0.8
 _NEVER = 1e30
 
 
@@ -69,8 +70,12 @@ def fit(data: NormalData, params: ResidualParams) -> Arrays:
         for tag in range(tags)
     ]
     for shape in _shapes(data, signals, params.inputs):
-        relation = _relation(signals, shape, tags, width, params.margin)
-        if relation and _tells_more(relation, found[shape[0][0]]):
+        constant = found[shape[0][0]]
+        # A fit to a tag's own past pulls towards its old mean, which a wandering tag will leave.
+        alone = len({tag for tag, _ in shape}) == 1
+        rate = float(constant["rate"]) if alone and constant["wanders"] else 0.0
+        relation = _relation(signals, shape, tags, width, params.margin, rate)
+        if relation and _tells_more(relation, constant):
             found.append(relation)
     learned = {name: np.stack([each[name] for each in found], axis=-1) for name in found[0]}
     learned["gram"] = np.ascontiguousarray(np.moveaxis(learned["gram"], -1, 0))
@@ -115,6 +120,8 @@ def _search(signals: Signals, group: Ints, rows: int, most: int) -> Iterator[lis
         both = search.choose(target, np.append(others, past), most)
         if set(both) <= set(others) or set(both) <= set(past):
             both = search.choose(target, others, most, given=own)
+        if search.held_out_error(target, both) > _BETTER * search.held_out_error(target, alone):
+            both = []
         # A twin sensor would explain everything, and hide an attack that moves both.
         unused = others[~np.isin(others % count, np.array(alone, int) % count)]
         second = search.choose(target, unused, most) if alone else []
@@ -149,7 +156,9 @@ def _filled(signal: Floats) -> Floats:
     return np.asarray(np.interp(np.arange(len(signal)), known, signal[known]))
 
 
-def _relation(signals: Signals, shape: Shape, tags: int, width: int, margin: float) -> Arrays:
+def _relation(
+    signals: Signals, shape: Shape, tags: int, width: int, margin: float, rate: float = 0.0
+) -> Arrays:
     """Fit one relation; the result is empty if its tags were too seldom there together."""
     columns = np.array([signals.lagged(tag, lag) for tag, lag in shape]).T
     noise = signals.noise[[tag for tag, _ in shape]]
@@ -169,7 +178,7 @@ def _relation(signals: Signals, shape: Shape, tags: int, width: int, margin: flo
     if len(held_out) < _FEWEST_ROWS:
         return {}
     weights = np.append(1.0, -final[:-1])
-    tolerance = tolerate(held_out, float(np.linalg.norm(weights * noise)), margin)
+    tolerance = tolerate(held_out, float(np.linalg.norm(weights * noise)), margin, rate)
     inputs = sample[~np.isnan(sample).any(axis=1), 1:]
     gram = np.eye(width - 1)
     used = slice(len(shape) - 1)

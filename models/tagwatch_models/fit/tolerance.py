@@ -43,9 +43,12 @@ class Tolerance(NamedTuple):
     limit: Floats
 
 
-def tolerate(series: Floats, noise: float, margin: float) -> Tolerance:
-    """`noise` is the smallest error that means anything; `margin` is in steps of the tail."""
-    memory = _memory(series, noise)
+def tolerate(series: Floats, noise: float, margin: float, rate: float = 0.0) -> Tolerance:
+    """`noise` is the smallest error that means anything; `margin` is in steps of the tail.
+
+    A `rate` is how fast the level must be followed; else that is found from the series.
+    """
+    memory = 1 / rate if rate else _memory(series, noise)
     level = follow(series, memory)
     errors = series - level
     usual = _spread(errors, noise)
