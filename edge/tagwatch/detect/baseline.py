@@ -34,6 +34,8 @@ class Baseline(Stateful):
         self.moved = np.zeros(len(self.level), bool)
         """The relations that were given a new level."""
         self._learned = learned
+        # Following only the small side of a lopsided error would drag the level that way.
+        self._edge = 1 + np.abs(learned["middle"])
         self._home = self.level.copy()
         self._doubt = learned["wanders"] * _UNKNOWN
         self._doubting = True
@@ -46,7 +48,7 @@ class Baseline(Stateful):
         """Set how levels are followed, given how much wider than trained the errors now are."""
         rate, reach, moved = self._learned["rate"], self._learned["reach"], self.moved
         self._rate = np.where(moved, 1 / QUICKEST, rate)
-        self._reach = (1 + np.where(moved, np.maximum(reach, _MOVED_REACH), reach)) * width
+        self._reach = (self._edge + np.where(moved, np.maximum(reach, _MOVED_REACH), reach)) * width
         self._any_moved = bool(moved.any())
 
     def subtract(self, errors: Floats) -> Flags | None:
@@ -58,8 +60,8 @@ class Baseline(Stateful):
         at_home = None
         if self._any_moved:
             from_home = errors + self.level - self._home
-            at_home = self.moved & (np.abs(from_home) < 1)
-            errors[at_home & (np.abs(errors) > 1)] = 0.0
+            at_home = self.moved & (np.abs(from_home) < self._edge)
+            errors[at_home & (np.abs(errors) > self._edge)] = 0.0
         if self._doubting:
             self._find_level(errors)
         np.less(np.abs(errors, self._step), self._reach, self._free)

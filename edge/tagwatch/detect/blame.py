@@ -27,17 +27,18 @@ class Blame:
         self._part = _INPUT_SHARE * self._others
         self._part[0] = 1.0
         self._tags = tags
-        # A tag's own past follows a false value, so other tags say best what it should read.
+        # A tag's own past follows a false value, so under attack other tags know it better.
         has_past = (same_tag[0] & (weights != 0))[1:].any(axis=0)
         self._merit = np.where(has_past, 1e-3, 1.0) / learned["scale"]
-        self.witness = self._usual_witness = self._best(self._merit)
+        self._usual_merit = np.where(has_past, 0.2, 1.0) / learned["scale"]
+        self.witness = self._usual_witness = self._best(self._usual_merit)
         """For each tag, the relation that says what it should read."""
 
     def assign(self, broken: Floats, size: Floats) -> Floats:
         """Return each tag's evidence, given how surely (0 to 1) and how far each relation broke."""
         against = self._per_tag(self._peak * broken)
         share = against / (against + self._per_tag(self._lasting * (1 - broken)) + 1e-12)
-        self.witness = self._best(self._merit * (broken * size + 1e-12))
+        self.witness = self._best(self._merit * broken * size + 1e-12 * self._usual_merit)
         return np.asarray(self._per_tag(self._part * (broken * size)) * share**2)
 
     def rest(self) -> None:

@@ -15,7 +15,8 @@ from tagwatch.sample import Flags, Floats, Ints
 
 LAGS = 3
 BLOCK = 32
-_BLOCKS_PER_SOLVE = 8
+_LEARN_EVERY, _SOLVE_EVERY = 4, 16
+"""In blocks. Neighbouring samples say much the same, so one block stands for several."""
 _CHUNK = 512  # relations learned at once, which bounds the scratch memory
 
 
@@ -32,20 +33,21 @@ class Relations(Stateful):
 
         An unused term repeats term 0 with a weight of 0.
         """
-        self.terms = terms.astype(np.intp)
+        self.terms = np.ascontiguousarray(terms, np.intp)
         self.weights = weights.copy()
         self._tags = tags
         self._trained = weights
         self._used = (weights[1:] != 0).T
         self._learners = np.flatnonzero(self._used.any(axis=1))
-        self._anchor = gram * memory
-        self._keep = max(0.0, 1 - BLOCK / memory)
+        self._anchor = gram * (memory / _LEARN_EVERY)
+        self._keep = max(0.0, 1 - _LEARN_EVERY * BLOCK / memory)
         self._gram = np.zeros_like(gram)
         self._pull = np.zeros(gram.shape[:2])
         self._samples = np.full((LAGS - 1 + BLOCK, tags), np.nan)
         self._errors = np.zeros((BLOCK, terms.shape[1]))
         self._windows = [self._samples[row : row + LAGS].reshape(-1) for row in range(BLOCK)]
         self._gathered = np.empty(terms.shape)
+        self._ones = np.ones(len(terms))
         self._row = 0
         self._blocks = 0
 
@@ -60,8 +62,8 @@ class Relations(Stateful):
         The caller turns the array into errors in place, which is what `finish` learns from.
         """
         self._windows[self._row].take(self.terms, out=self._gathered, mode="wrap")
-        errors: Floats = self._errors[self._row]
-        np.einsum("kc,kc->c", self._gathered, self.weights, out=errors)
+        self._gathered *= self.weights
+        errors: Floats = self._ones.dot(self._gathered, out=self._errors[self._row])
         return errors
 
     def finish(self) -> Floats | None:
@@ -72,11 +74,12 @@ class Relations(Stateful):
     def learn(self, trusted: Flags | None) -> None:
         """Start the next block, having learned from this one for the `trusted` relations."""
         if trusted is not None:
-            learners = self._learners[trusted[self._learners]]
-            for start in range(0, len(learners), _CHUNK):
-                self._absorb(learners[start : start + _CHUNK])
             self._blocks += 1
-            if self._blocks % _BLOCKS_PER_SOLVE == 0:
+            if self._blocks % _LEARN_EVERY == 0:
+                learners = self._learners[trusted[self._learners]]
+                for start in range(0, len(learners), _CHUNK):
+                    self._absorb(learners[start : start + _CHUNK])
+            if self._blocks % _SOLVE_EVERY == 0:
                 self._solve()
         self._samples[: LAGS - 1] = self._samples[BLOCK:]
         self._row = 0

@@ -54,7 +54,7 @@ class ResidualParams(Params):
         None,
         "Samples over which the weights forget; auto is the length of the training data",
         kind=int,
-        low=64,
+        low=128,
         high=10**9,
     )
 

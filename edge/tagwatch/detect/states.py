@@ -37,6 +37,7 @@ from tagwatch.sample import Flags, Floats
 
 _UNSEEN_STATE = 10.0
 _NORMAL_AGAIN = 256
+_LOOK_EVERY = 4
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class States(Detector[StatesParams]):
     params_class = StatesParams
     relearns = True
     state_fields = (
-        *("_rounding", "_last", "_held", "_per_held", "_switches", "_strange"),
-        *("_muted", "adrift"),
+        *("_rounding", "_last", "_held", "_switches", "_strange"),
+        *("_muted", "_wait", "_raw", "evidence", "adrift"),
     )
 
     def __init__(
@@ -68,44 +69,42 @@ class States(Detector[StatesParams]):
         self.least_threshold, self.greatest_threshold = 1.2, 2.5
         tags = len(profile)
         self._rounding = Rounding(learned["decimals"], profile)
-        self._discrete = profile.kind == Kind.DISCRETE
+        self._discrete = np.flatnonzero(profile.kind == Kind.DISCRETE)
+        each = [set(states) for states in learned["states"].T[self._discrete].tolist()]
+        self._common = set.intersection(*each) if each else set()
         self._bottom, self._top = zone_edges(profile)
         self._last = np.full(tags, np.nan)
-        self._held, self._per_held, self._switches, self._strange = np.zeros((4, tags))
+        self._held, self._switches, self._strange = np.zeros((3, tags))
         self._per_switch = 1 / learned["switch_limit"]
         self._keep = 1 - 1 / params.window_for(profile)
         self._muted = np.zeros(tags, np.int64)
-        self._changed = np.empty(tags, bool)
+        self._changed, self._present = np.empty((2, tags), bool)
+        self._wait, self._raw = 0, 0.0
         self._settle_in()
 
     def advance(self, values: Floats, hold: bool) -> float:
         if self._rounding.observe(values):
             self._settle_in()
-        changed, figures = self._changed, self.evidence
-        np.not_equal(values, self._last, changed)
-        present = values == values
-        changed &= present
+        changed, present, last = self._changed, self._present, self._last
+        np.not_equal(values, last, changed)
+        changed &= np.equal(values, values, present)
         self._held += present
-        self._held[changed] = 0.0
+        np.putmask(self._held, changed, 0.0)
         self._switches *= self._keep
-        if np.count_nonzero(switched := changed & self._discrete):
-            self._switch(values, switched)
-        np.putmask(self._last, changed, values)
-        self._per_held[:] = self._between
-        np.putmask(self._per_held, values <= self._bottom, self._lowest)
-        np.putmask(self._per_held, values >= self._top, self._highest)
-        np.multiply(self._held, self._per_held, figures)
-        np.maximum(figures, self._switches, out=figures)
-        if self._any_strange:
-            np.maximum(figures, self._strange * (self._held > 0), out=figures)
-        figures *= present
-        if self._any_muted:
-            self._mute(figures)
-        return figures.item(figures.argmax())
+        np.add(self._switches, self._per_switch, out=self._switches, where=changed)
+        np.putmask(last, changed, values)
+        if self._any_strange or not self._common.issuperset(values.take(self._discrete).tolist()):
+            self._check_states(changed)
+        # The figures creep, so while they are low it is enough to look now and then.
+        self._wait -= 1
+        if self._wait <= 0 or self._any_strange or self._any_muted:
+            self._raw = self._figures(present)
+            self._wait = _LOOK_EVERY if self._raw < 0.5 * min(self.alarm_at, 1.0) else 0
+        return self._raw
 
     def skip(self, missed: int) -> None:
         self._last[:] = np.nan
-        self._switches[:] = 0.0
+        self._switches[:] = self._wait = 0
 
     def relearn(self, tags: Flags) -> None:
         """Say nothing of `tags` until they have been normal for a while."""
@@ -125,12 +124,28 @@ class States(Detector[StatesParams]):
             return "and is switching far more often than in training"
         return f"unchanged for {self._held[tag]:.0f} samples, far longer than in training"
 
-    def _switch(self, values: Floats, switched: Flags) -> None:
-        self._switches += self._per_switch * (switched & (self._last == self._last))
+    def _check_states(self, changed: Flags) -> None:
+        switched = self._discrete[changed[self._discrete]]
+        if len(switched):
+            off = np.abs(self.learned["states"][:, switched] - self._last[switched]).min(axis=0)
+            self._strange[switched] = _UNSEEN_STATE * (off > 5 * self.profile.noise[switched])
+            self._any_strange = bool(self._strange.any())
+            self._wait = 0
+
+    def _figures(self, present: Flags) -> float:
+        figures = self.evidence
+        figures[:] = self._between
+        np.putmask(figures, self._last <= self._bottom, self._lowest)
+        np.putmask(figures, self._last >= self._top, self._highest)
+        figures *= self._held
         np.minimum(self._switches, 1.2 * self.threshold, out=self._switches)
-        known = np.abs(self.learned["states"][:, switched] - values[switched]).min(axis=0)
-        self._strange[switched] = _UNSEEN_STATE * (known > 5 * self.profile.noise[switched])
-        self._any_strange = bool(self._strange.any())
+        np.maximum(figures, self._switches, out=figures)
+        if self._any_strange:
+            np.maximum(figures, self._strange * (self._held > 0), out=figures)
+        figures *= present
+        if self._any_muted:
+            self._mute(figures)
+        return float(figures.item(figures.argmax()))
 
     def _mute(self, figures: Floats) -> None:
         muted = self._muted > 0

@@ -57,9 +57,9 @@ class TermSearch:
 
     def held_out_error(self, target: int, inputs: Sequence[int]) -> float:
         """The mean squared error over each fold, fitted on the others."""
-        terms = [*inputs, target]
+        terms = np.array([*inputs, target])
         moments = np.empty((FOLDS, len(terms) + 1, len(terms) + 1))
-        moments[:, 1:, 1:] = self._products[:, terms][:, :, terms]
+        moments[:, 1:, 1:] = self._products[:, terms[:, None], terms]
         moments[:, 1:, 1:] += self._rows[:, None, None] * np.diag(self._ridge[terms])
         moments[:, 0, 1:] = moments[:, 1:, 0] = self._sums[:, terms]
         moments[:, 0, 0] = self._rows
@@ -71,7 +71,7 @@ class TermSearch:
     def _promising(self, target: int, chosen: list[int], candidates: Ints) -> list[int]:
         """The candidates that would cut the fitted error most."""
         covariance = self._covariance
-        overlap = covariance[chosen][:, candidates]
+        overlap = covariance[chosen].take(candidates, axis=1)
         explained = np.linalg.solve(covariance[np.ix_(chosen, chosen)], overlap)
         shared = covariance[target, candidates] - covariance[target, chosen] @ explained
         own = covariance[candidates, candidates] - (overlap * explained).sum(axis=0)
