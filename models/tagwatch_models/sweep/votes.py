@@ -9,7 +9,7 @@ import numpy as np
 from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.profile import NormalData
 from tagwatch.detect.vote import Vote, VoteParams
-from tagwatch.drift import FORGIVEN, INVOLVED
+from tagwatch.drift import FORGIVEN, INVOLVED, LEADING
 from tagwatch.model import Fitted, Model
 from tagwatch.sample import Flags, Floats, Ints
 from tagwatch_models import calibration
@@ -20,6 +20,7 @@ from tagwatch_models.vote_trace import VoteTrace
 
 _MOST_VALUES = 10_000_000
 """Each takes about 100 bytes. With more, stepping in fixed memory is the lesser evil."""
+_BLOCK = 128
 
 
 class Votes:
@@ -99,7 +100,7 @@ def _first_to_settle(
     blame /= blame.max(axis=1, keepdims=True)
     tags = np.flatnonzero(((blame >= INVOLVED).sum(axis=0) >= settle_after) & ~hidden)
     blame = blame[:, tags]
-    due = (_ages(high, blame >= INVOLVED) >= settle_after) & (blame >= 1)
+    due = (_ages(high, blame >= INVOLVED) >= settle_after) & (blame >= LEADING)
     if not due.any():
         return None
     first = due.any(axis=1).argmax()
@@ -117,11 +118,14 @@ def _ages(high: Ints, involved: Flags) -> Floats:
 
 
 def _decayed(votes: Floats, alpha: float, gaps: Ints) -> Floats:
-    """Turn votes into evidence, in place. It rounds as `Vote` does, so that ties fall alike."""
-    carried = np.zeros(votes.shape[1])
-    for row, gap in zip(votes, gaps.tolist(), strict=True):
-        if gap:
-            carried = carried * alpha**gap
-        row += carried * alpha
-        carried = row
+    """Turn votes into evidence, in place: within all blocks of rows at once, then across them."""
+    kept: Floats = np.power(alpha, 1 + gaps)
+    carried = kept.copy()
+    for offset in range(1, min(_BLOCK, len(votes))):
+        rows, previous = slice(offset, None, _BLOCK), slice(offset - 1, -1, _BLOCK)
+        votes[rows] += kept[rows, None] * votes[previous]
+        carried[rows] *= carried[previous]
+    for start in range(_BLOCK, len(votes), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        votes[rows] += carried[rows, None] * votes[start - 1]
     return votes
