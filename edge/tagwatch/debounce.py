@@ -9,16 +9,17 @@ class Debounce(Stateful):
     that has come and gone may come again, so the alarm outwaits the longest lull that it has had.
     """
 
-    state_fields = ("on", "_quiet", "_lull")
+    state_fields = ("on", "_quiet", "_lull", "_age")
 
     def __init__(self, policy: AlarmPolicy) -> None:
         self.on = False
         self._policy = policy
         self._quiet = policy.longest_lull + 1
-        self._lull = 0
+        self._lull = self._age = 0
 
     def step(self, score: float) -> bool:
         policy = self._policy
+        self._age = self._age + 1 if self.on else 0
         if score >= 1:
             self._lull = max(self._lull, self._quiet) if self._quiet <= policy.longest_lull else 0
             self._quiet = 0
@@ -27,5 +28,5 @@ class Debounce(Stateful):
             self._quiet += 1
             if self.on:
                 wait = min(policy.clear_after + self._lull, policy.longest_lull)
-                self.on = self._quiet < wait
+                self.on = self._quiet < wait or self._age < policy.shortest
         return self.on

@@ -21,6 +21,8 @@ class Fitted:
 class AlarmPolicy:
     """How scores become alarms. The whole numbers are counts of samples."""
 
+    shortest: int
+    """An alarm stands this long at least: an attack's first jolt comes before its effects."""
     clear_after: int
     """An alarm clears once the score has been low for this long."""
     longest_lull: int

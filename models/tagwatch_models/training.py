@@ -136,7 +136,8 @@ def alarm_policy(data: NormalData) -> AlarmPolicy:
 
     clear_after = min(max(samples(3), 3), 30)
     return AlarmPolicy(
-        clear_after,
+        shortest=min(max(samples(16), 8), 160),
+        clear_after=clear_after,
         longest_lull=max(min(data.profile.cycle // 2, 48), 6 * clear_after),
         # The longer a plant was seen to keep its habits, the longer a change must last to be
         # believed; and an operator must have had time to see the alarm.
