@@ -94,7 +94,8 @@ class Daemon:
         last = time.monotonic()
         while not self._stopping:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._wake.wait(), min(tick, self._setup.mqtt.status_every))
+                async with asyncio.timeout(min(tick, self._setup.mqtt.status_every)):
+                    await self._wake.wait()
             self._wake.clear()
             for task in self._tasks.values():
                 if task.done():

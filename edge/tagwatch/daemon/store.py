@@ -28,6 +28,9 @@ _TABLES = {"outbox": "INTEGER", "state": "TEXT"}
 _KEPT_DAMAGED = 5
 _LEAST_FREE = 64 << 10
 _IMPLAUSIBLE_FORMAT = 1 << 16
+# Folding the log into the file takes two more syncs, so a commit that an alarm waits for puts it
+# off. These are the log's lengths, in pages, at which it is done.
+_FOLD_AT, _FOLD_AT_LATEST = 250, 1000
 # An error's text may quote the damaged bytes, which then fail to decode.
 _FAILURES = sqlite3.Error, UnicodeDecodeError
 T = TypeVar("T")
@@ -68,6 +71,7 @@ class Store:
             excess = max(0, self.depth + len(events) - self.limit)
             counters = json.dumps({"seq": seq, "dropped": self.dropped + excess}).encode()
             db.execute("PRAGMA synchronous = FULL")
+            db.execute(f"PRAGMA wal_autocheckpoint = {_FOLD_AT_LATEST if events else _FOLD_AT}")
             with db:
                 _put(db, "outbox", enumerate(events, self.seq + 1))
                 _put(db, "state", {**state, "counters": counters}.items())
@@ -96,6 +100,7 @@ class Store:
 
         def delete(db: sqlite3.Connection) -> int:
             db.execute("PRAGMA synchronous = NORMAL")  # losing this costs a duplicate, no more
+            db.execute(f"PRAGMA wal_autocheckpoint = {_FOLD_AT}")
             with db:
                 return db.execute("DELETE FROM outbox WHERE key <= ?", [seq]).rowcount
 
@@ -217,8 +222,11 @@ def _lock(folder: Path) -> int:
 
 def _prepare(db: sqlite3.Connection) -> None:
     # Exclusive locking keeps the log's index out of shared memory, which needs room on the disk.
-    for pragma in ("locking_mode = EXCLUSIVE", "journal_mode = WAL", "cache_size = -128"):
-        db.execute(f"PRAGMA {pragma}")
+    db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    db.execute("PRAGMA journal_mode = WAL")
+    # A checkpoint is written once if it fits the cache, and if the last is not zeroed first.
+    db.execute("PRAGMA cache_size = -256")
+    db.execute("PRAGMA secure_delete = OFF")
     if db.execute("PRAGMA user_version").fetchone() == (0,):
         tables = "".join(
             f"CREATE TABLE IF NOT EXISTS {table} (key {kind} PRIMARY KEY, data BLOB, crc INTEGER);"

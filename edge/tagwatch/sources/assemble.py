@@ -75,7 +75,7 @@ class Assembler(ABC):
         row = np.concatenate([parts.get(i, blank) for i, blank in enumerate(self._blanks)])
         self.samples += 1
         self._last_number = number
-        self._deliver(Sample(time, number, row[self._wanted], missed))
+        self._deliver(Sample(time, number, row.take(self._wanted), missed))
 
 
 class ByClock(Assembler):

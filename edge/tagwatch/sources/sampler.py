@@ -110,14 +110,29 @@ class Sampler:
         }
 
     async def _keep_time(self) -> None:
-        start = time.monotonic()
-        while True:
-            now = self.last_turn = time.monotonic()
-            number, late = divmod(now - start, self._period)
-            if number > self._turn.number:
-                self._begin(Turn(int(number), now - late, time.time() - late))
-            due = start + (self._turn.number + 1) * self._period
-            await asyncio.sleep(min(due - time.monotonic(), _LONGEST_SLEEP))
+        """A chain of timers: sleeping would cost each poll one more turn of the event loop."""
+        loop, start = asyncio.get_running_loop(), time.monotonic()
+        failure: asyncio.Future[None] = loop.create_future()
+
+        def beat() -> None:
+            if failure.cancelled():
+                return
+            try:
+                loop.call_later(self._beat(start), beat)
+            except Exception as error:
+                failure.set_exception(error)
+
+        beat()
+        await failure
+
+    def _beat(self, start: float) -> float:
+        """Begin a turn if one is due, and return how long to wait."""
+        now = self.last_turn = time.monotonic()
+        number, late = divmod(now - start, self._period)
+        if number > self._turn.number:
+            self._begin(Turn(int(number), now - late, time.time() - late))
+        due = start + (self._turn.number + 1) * self._period
+        return min(due - time.monotonic(), _LONGEST_SLEEP)
 
     def _begin(self, turn: Turn) -> None:
         self._skipped_turns += turn.number - self._turn.number - 1

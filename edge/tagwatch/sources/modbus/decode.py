@@ -32,7 +32,7 @@ class Decoder:
         values = self._blank.copy()
         with np.errstate(invalid="ignore"):  # widening a signalling NaN would warn
             for kind, (positions, places, masks) in self._groups.items():
-                stored = data[places].view(TYPES[kind])[:, 0]
+                stored = data.take(places).view(TYPES[kind]).ravel()
                 values[positions] = (stored & masks) != 0 if kind == "bool" else stored
         return values
 
