@@ -13,7 +13,7 @@ from tagwatch_models.reading import limits
 from tagwatch_models.reading.numbers import plain_numbers
 from tagwatch_models.reading.options import DATE_ORDERS
 from tagwatch_models.reading.stamps import DAY, Stamps, from_numbers, number_kind
-from tagwatch_models.reading.table import Block, counted, to_texts
+from tagwatch_models.reading.table import Block, Column, counted, to_texts
 from tagwatch_models.reading.time_columns import TimeColumns
 
 UNDATED = ("count", "clock", "elapsed")
@@ -91,7 +91,11 @@ class DateGatherer:
         self._lines.frombytes(block.lines.astype(np.int64).tobytes())
         if columns.main is None:
             return
-        texts = to_texts(block.columns[columns.main.at])
+        half = [columns.half] if columns.half else []
+        if columns.month_and_day:
+            texts = _joined(block, [columns.main, *columns.month_and_day], "-")
+        else:
+            texts = _joined(block, [columns.main, *([] if columns.clock else half)], " ")
         readings = np.zeros((len(texts), len(DATE_ORDERS)))
         if self._numeric:
             # Only the whole column shows what its numbers mean, so they are added at the end.
@@ -102,7 +106,7 @@ class DateGatherer:
         else:
             readings += self._stamps.read(texts)
         if columns.clock:
-            clocks = to_texts(block.columns[columns.clock.at])
+            clocks = _joined(block, [columns.clock, *half], " ")
             readings += self._stamps.read(clocks)
             texts = list(map(" ".join, zip(texts, clocks, strict=True)))
         for part, seconds in columns.parts.items():
@@ -133,6 +137,11 @@ class DateGatherer:
             rows = np.flatnonzero(failed[:, order])[:_EXAMPLES]
             self._texts |= {int(lines[row]): texts[row] for row in rows}
         self._failures += failed.sum(axis=0)
+
+
+def _joined(block: Block, columns: Sequence[Column], separator: str) -> list[str]:
+    texts = [to_texts(block.columns[column.at]) for column in columns]
+    return texts[0] if len(texts) == 1 else list(map(separator.join, zip(*texts, strict=True)))
 
 
 def settle_orders(tables: Sequence[Dates], told: str | None, notes: list[str]) -> list[str]:

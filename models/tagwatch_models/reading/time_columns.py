@@ -14,6 +14,9 @@ _MOMENT, _DATE, _CLOCK = {"date", "clock"}, {"date"}, {"clock"}
 _MIDNIGHT = re.compile(r"[^:]*[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)")
 _ZONE = re.compile(r"(Z|:\d\d[-+]\d\d:?\d\d)$")
 _MILLISECONDS = re.compile("millitm|msec|milliseconds?")
+_HALF_DAY = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
+_CALENDAR = ("year|yr|yyyy|jahr", "month|mon?|mm|monat", "day|dd|tag")
+_CLOCK_PARTS = {"hour|hr|hh|stunde": HOUR, "minute|min|mm": 60.0, "second|sec|ss": 1.0}
 
 
 @dataclass
@@ -23,6 +26,10 @@ class TimeColumns:
     """Or "number", or "clock" for a time of day with no date."""
     clock: Column | None = None
     """The time of day, where `main` holds only the date."""
+    month_and_day: list[Column] = field(default_factory=list)
+    """The rest of the date, where `main` holds only the year."""
+    half: Column | None = None
+    """AM or PM, where that has a column of its own."""
     parts: dict[Column, float] = field(default_factory=dict)
     """Numbers to add to the time, and the seconds that each is worth."""
     spare: list[Column] = field(default_factory=list)
@@ -32,7 +39,8 @@ class TimeColumns:
 
     @property
     def used(self) -> list[Column]:
-        return [column for column in (self.main, self.clock, *self.parts) if column]
+        every = (self.main, self.clock, *self.month_and_day, self.half, *self.parts)
+        return [column for column in every if column]
 
 
 def find_times(columns: list[Column], place: str) -> TimeColumns:
@@ -42,23 +50,28 @@ def find_times(columns: list[Column], place: str) -> TimeColumns:
         for wanted in (_MOMENT, _DATE, _CLOCK)
     )
     numeric = [column for column in columns if not fields[column] and _is_numeric_time(column)]
-    clock = clocks[0] if clocks else None
+    clock, calendar = clocks[0] if clocks else None, _calendar(columns)
+    parts = _clock_as_numbers([column for column in columns if column not in calendar])
     if moments and not (clock and all(map(_MIDNIGHT.fullmatch, moments[0].sample))):
         _refuse_paired_times(moments, len(columns), place)
         times = TimeColumns(moments[0])
     elif moments or dates:
-        parts = {} if clock else _clock_as_number(columns)
-        times = TimeColumns((moments or dates)[0], clock=clock, parts=parts)
+        times = TimeColumns((moments or dates)[0], clock=clock, parts={} if clock else parts)
+    elif calendar and (clock or parts or not numeric):
+        times = TimeColumns(calendar[0], "text", clock, calendar[1:], parts={} if clock else parts)
     elif numeric:
         whole_days = "dat" in numeric[0].key and "".join(numeric[0].sample).isdigit()
         times = TimeColumns(numeric[0], "number", clock if whole_days else None)
     else:
         times = TimeColumns(clock, "clock")
-    if times.main is None or times.form == "clock" or (times.used == dates[:1]):
+    if times.main is None or times.form == "clock" or times.used in (dates[:1], calendar):
         _refuse_unread([c for c in columns if not fields[c] and c not in numeric], place)
+    if clock or times.main in moments:
+        times.half = next(filter(_is_half_day, columns), None)
     times.parts |= {column: 1e-3 for column in columns if _MILLISECONDS.fullmatch(column.key)}
     numbers = [column for column in numeric if column not in times.used and column.key != "t"]
-    times.spare = [c for c in moments + dates + clocks if c not in times.used] + numbers
+    others = [*moments, *dates, *clocks, *calendar, *(parts if calendar else ()), *numbers]
+    times.spare = [column for column in others if column not in times.used]
     times.serial = numbers[0] if numbers else None
     return times
 
@@ -91,14 +104,32 @@ def _is_numeric_time(column: Column) -> bool:
     return kind == "epoch" or serial or (named and column.name.islower())
 
 
-def _clock_as_number(columns: list[Column]) -> dict[Column, float]:
-    """Beside a date: a column of hours, or a spreadsheet's fraction of a day."""
-    for column in columns:
-        if column.numbers and column.key == "hour":
-            return {column: HOUR}
-        if column.numbers and column.key == "time" and max(column.numbers) < 1:
-            return {column: DAY}
-    return {}
+def _is_half_day(column: Column) -> bool:
+    return bool(column.sample) and all(map(_HALF_DAY.fullmatch, column.sample))
+
+
+def _calendar(columns: list[Column]) -> list[Column]:
+    """The columns of the year, the month and the day, if there are all three."""
+    found = [_part(columns, *part) for part in zip(_CALENDAR, (2200, 12, 31), strict=True)]
+    return list(filter(None, found)) if all(found) else []
+
+
+def _clock_as_numbers(columns: list[Column]) -> dict[Column, float]:
+    """Beside a date: hours, then minutes, then seconds, or a spreadsheet's fraction of a day."""
+    if any(column.key == "max" for column in columns):  # then "min" is no minute
+        columns = [column for column in columns if column.key != "min"]
+    parts = {}
+    for names, seconds in _CLOCK_PARTS.items():
+        if not (column := _part(columns, names, 24 if seconds == HOUR else 60)):
+            break
+        parts[column] = seconds
+    fraction = _part(columns, "time", 1)
+    return parts or ({fraction: DAY} if fraction else {})
+
+
+def _part(columns: list[Column], names: str, most: int) -> Column | None:
+    named = (c for c in columns if c.numbers and re.fullmatch(names, c.key))
+    return next((c for c in named if min(c.numbers) >= 0 and max(c.numbers) <= most), None)
 
 
 def _refuse_unread(columns: list[Column], place: str) -> None:

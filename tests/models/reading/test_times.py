@@ -215,3 +215,30 @@ def test_zones_need_no_guessing_at_a_change_of_clock(read):
     times = ["2025-10-26T02:30+02:00", "2025-10-26T02:00+01:00", "2025-10-26T02:30+01:00"]
     recording = read(timed(times))
     assert (offsets(recording), recording.notes) == ([0, 1800, 3600], ())
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "expected"),
+    [
+        ("Year,Month,Day", "2025,3,4", "2025-03-04T00:00:00"),
+        ("Day,Month,Year,Hour", "4,3,2025,13", "2025-03-04T13:00:00"),
+        ("YYYY,MM,DD,hh,mm,ss", "2025,03,04,13,05,07", "2025-03-04T13:05:07"),
+        ("year,month,day,time", "2025,3,4,13:05", "2025-03-04T13:05:00"),
+        ("time,Year,Month,Day,Hour", "2025-03-04 13:05,2025,3,4,13", "2025-03-04T13:05:00"),
+        ("Date,Hour,Min", "2025-03-04,13,5", "2025-03-04T13:05:00"),
+        ("Date,Time,AM/PM", "2025-03-04,1:05,PM", "2025-03-04T13:05:00"),
+        ("Time,Half", "2025-03-04 12:05,am", "2025-03-04T00:05:00"),
+    ],
+)
+def test_a_time_spread_over_columns(read, names, cells, expected):
+    recording = read(f"{names},Level\n{cells},1.5\n")
+    assert (recording.tags, time_texts(recording)) == (("Level",), [expected])
+
+
+def test_min_beside_max_is_no_minute(read):
+    assert read("Date,Hour,Min,Max\n2025-03-04,13,5,9\n").tags == ("Min", "Max")
+
+
+def test_an_impossible_date_in_parts_is_refused(refusal):
+    text = "Year,Month,Day,Level\n2025,2,28,1\n2025,2,30,2\n2025,3,1,3\n"
+    assert "line 3: '2025-2-30' is not a valid time" in refusal(text)
