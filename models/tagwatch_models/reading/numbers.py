@@ -26,12 +26,13 @@ _STATES = (
     "wahr/falsch ein/aus vrai/faux verdadero/falso"
 )
 _WORDS = {
-    **dict.fromkeys(["", "nan", "na", "n/a", "null", "none", "nil", "-", "--", "---"], math.nan),
+    **dict.fromkeys(["", "na", "n/a", "null", "none", "nil", "-", "--", "---"], math.nan),
     **{word: 1.0 - i for pair in _STATES.split() for i, word in enumerate(pair.split("/"))},
 }
 _BAD = re.compile(
     r"bad.*|uncertain.*|i/o timeout|no data|no sample|comm fail|scan off|shutdown|pt created"
-    r"|calc failed|not connect.*|(over|under) ?range|error|invalid|[-+]?inf(inity)?|\?+|#\S+"
+    r"|calc failed|not connect.*|(over|under) ?range|error|invalid|\?+|#\S+"
+    r"|[-+]?(nan|inf(inity)?)"
 )
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:[%s'\u2019 \xa0\u202f]\d{3})+"
 _NUMBER = {

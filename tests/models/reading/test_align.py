@@ -106,3 +106,8 @@ def test_regular_data_is_not_made_finer(refusal, text):
 
 def test_a_grid_too_large_is_refused(refusal):
     assert "--period" in refusal(timed(map(at, [0, 2e4, 3e4, 9e4, 11e4, 12e4, 17e4])), period=1e-4)
+
+
+def test_a_written_nan_is_never_filled_in(read):
+    rows = "".join(f"2025-03-14 08:00:0{i},{'NaN' if i % 2 else i},{i}\n" for i in range(6))
+    assert column(read("time,A,B\n" + rows), "A") == [0, None, 2, None, 4, None]
