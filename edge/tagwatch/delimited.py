@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import logging
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +11,8 @@ from itertools import groupby, islice
 from pathlib import Path
 
 from tagwatch.errors import InputError
+
+log = logging.getLogger(__name__)
 
 Row = tuple[int, list[str]]
 """The number of the line that a row starts on, and its cells."""
@@ -27,7 +30,7 @@ _MARKS = (
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 
 
-def read_rows(path: Path) -> list[Row]:
+def read_rows(path: Path, *, warn: bool = True) -> list[Row]:
     """The rows of a small CSV or TSV file, without the blank ones and with cells trimmed."""
     with path.open("rb") as file:
         data = file.read(_MOST_BYTES + 1)
@@ -36,6 +39,8 @@ def read_rows(path: Path) -> list[Row]:
     text = unicodedata.normalize("NFC", decode_text(data))  # a Mac may write ü as u and two dots
     if "\0" in text:
         raise InputError(f"{path}: is not text; save it as CSV")
+    if warn:
+        warn_of_code_page(data, path)
     lines = io.StringIO(text).readlines()
     delimiter, skipped = find_delimiter(lines[:SAMPLE_LINES])
     rows = split_rows(lines[skipped:], delimiter, str(path), skipped + 1)
@@ -49,6 +54,12 @@ def decode_text(data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.decode(marked_encoding(data) or WESTERN, "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def warn_of_code_page(data: bytes, path: Path) -> None:
+    """Say when `decode_text` has to guess, which garbles the names of any other script."""
+    if not marked_encoding(data) and data.decode(errors="ignore").encode() != data:
+        log.warning("%s is not UTF-8, so it is read as Western text; save it as UTF-8", path)
 
 
 def marked_encoding(start: bytes) -> str | None:

@@ -88,7 +88,7 @@ def _small_table(path: Path) -> list[Row]:
     if not path.is_file() or path.stat().st_size > _MOST_BYTES:
         return []
     try:
-        return read_rows(path)  # typed by hand, so rows may stop short
+        return read_rows(path, warn=False)  # typed by hand, so rows may stop short
     except InputError:
         with unpacking(path):
             for open_table in islice(find_tables(path, None), 1):

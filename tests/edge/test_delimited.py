@@ -54,3 +54,11 @@ def test_rows_are_numbered_by_the_line_they_start_on(read):
 def test_refusals(read, content, cause):
     with pytest.raises(InputError, match=f"tags.csv.*{cause}"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "warned"), [("gbk", True), ("utf-8", False), ("utf-16", False)]
+)
+def test_a_guessed_code_page_is_never_silent(read, caplog, encoding, warned):
+    read("name,address\n水箱液位,2\n".encode(encoding))
+    assert ("tags.csv is not UTF-8" in caplog.text) == warned

@@ -1,15 +1,12 @@
 """The config file as TOML, however an editor saved it."""
 
-import logging
 import re
 import tomllib
 from pathlib import Path
 
 from tagwatch.config.table import Table
-from tagwatch.delimited import decode_text, marked_encoding
+from tagwatch.delimited import decode_text, warn_of_code_page
 from tagwatch.errors import InputError
-
-log = logging.getLogger(__name__)
 
 _LARGEST = 16 << 20
 # The first of these that is found in a line that TOML refuses says how to mend it.
@@ -35,8 +32,7 @@ def read_document(path: Path) -> Table:
     if len(data) > _LARGEST:
         raise InputError(f"{path}: is over {_LARGEST >> 20} MiB, so it is no config file")
     text = decode_text(data)
-    if not marked_encoding(data) and data.decode(errors="ignore").encode() != data:
-        log.warning("%s is not UTF-8, so it is read as Western text; save it as UTF-8", path)
+    warn_of_code_page(data, path)
     try:
         return Table(tomllib.loads(text), str(path), path.parent)
     except (ValueError, RecursionError) as error:
