@@ -22,8 +22,9 @@ from tests.support.simulator import Simulator
 class Running:
     """The daemon on `config`, which may be stopped, killed and started again."""
 
-    def __init__(self, config, **environment):
+    def __init__(self, config, command=TAGWATCH, **environment):
         self.config = config
+        self._command = command
         self._log = config.with_suffix(".log")
         self._environment = os.environ | {key: str(value) for key, value in environment.items()}
 
@@ -46,7 +47,7 @@ class Running:
     def start(self):
         with self._log.open("a") as log:
             self.process = subprocess.Popen(
-                [*TAGWATCH, "run", self.config], stderr=log, env=self._environment
+                [*self._command, "run", self.config], stderr=log, env=self._environment
             )
 
     def reload(self):

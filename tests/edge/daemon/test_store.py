@@ -137,3 +137,20 @@ def test_a_newer_format_is_refused_untouched(folder):
     with pytest.raises(InputError, match="has format 2, and this tagwatch reads up to 1"):
         Store(folder, 10)
     assert (folder / "state.db").read_bytes() == before
+
+
+def test_the_log_is_folded_after_an_alarm_is_sent_and_never_grows_without_end(tmp_path):
+    def commit():
+        store.commit([b"event"], {"checkpoint": bytes([store.seq]) * 100_000})
+
+    store, file = Store(tmp_path, 1000), tmp_path / "state.db"
+    unfolded = file.read_bytes()
+    for _ in range(20):
+        commit()
+    assert file.read_bytes() == unfolded
+    store.mark_sent(store.seq)
+    assert file.read_bytes() != unfolded
+    for _ in range(100):
+        commit()
+    assert (tmp_path / "state.db-wal").stat().st_size < 5 << 20
+    store.close()
