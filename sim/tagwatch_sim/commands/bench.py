@@ -64,7 +64,8 @@ def run(args: argparse.Namespace) -> int:
     print(f"Memory    {_peak_mib():.0f} MiB at the most, for this command\n")
     _print_times({**steps, "Committing an alarm to the disk": commits})
     *_, whole = steps.values()
-    print(f"\nDetection keeps up with {_rough(0.5 / whole.mean())} samples a second on half a core.")
+    rate = _rough(0.5 / whole.mean())
+    print(f"\nDetection keeps up with {rate} samples a second on half a core.")
     print("Polling adds the PLC's own delay, which `tagwatch probe` shows.")
     return 0
 
