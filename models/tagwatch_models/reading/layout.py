@@ -22,7 +22,9 @@ _TAG_NAMES = (
     r"(tag|point|item|signal|sensor|node|value)(id|index)|parameter|messstelle",
 )
 _VALUE_NAME = re.compile("(var|tag|real|float|raw)?value|val|reading|(mess)?wert|valeur|valor")
-_QUALITY_NAME = re.compile("(?P<of>.*?)(quality(code)?|qualität|validity|valid|status(code)?|q)")
+_QUALITY_NAME = re.compile(
+    "(?P<of>.*?)(quality(code|flag)?|qualität|qual|validity|(is)?(valid|good)|status(code)?|q)"
+)
 
 Qualities = dict[Column, Column | None]
 """The column of values that each column of quality speaks for; None for the whole row."""
@@ -67,6 +69,9 @@ def _named_long(free: list[Column]) -> tuple[Column, Column, Qualities] | None:
         return None
     qualities = [column for column in free if _subject(column) in ("", "opc", "data", "value")]
     qualities.sort(key=lambda column: "status" in column.key)
+    qualities += [
+        c for c in free if c not in (tag, value) and not c.numbers and _has_quality_words(c)
+    ]
     return tag, value, dict.fromkeys(qualities[:1])
 
 
@@ -94,13 +99,17 @@ def _wide_qualities(free: list[Column]) -> Qualities:
     for column in free:
         if (subject := _subject(column)) is None or subject not in subjects:
             continue
-        words = sum(bool(QUALITY_WORD.fullmatch(bare(text))) for text in column.sample)
         codes = "".join(column.sample).isdigit() and len({*column.sample}) <= 3
-        if words > len(column.sample) / 2 or (
+        if _has_quality_words(column) or (
             subject and codes and re.search("quality|valid", column.key)
         ):
             qualities[column] = subjects[subject]
     return qualities
+
+
+def _has_quality_words(column: Column) -> bool:
+    words = sum(bool(QUALITY_WORD.fullmatch(bare(text))) for text in column.sample)
+    return words > len(column.sample) / 2
 
 
 def _subject(column: Column) -> str | None:

@@ -35,6 +35,7 @@ from tagwatch_models.reading.table import (
 
 _CHUNK_BYTES = 1 << 20
 _MOST_PADDING = 24
+_ALIKE_LINES = 20
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -73,7 +74,15 @@ def _blocks(lines: Iterator[str], body: Body, delimiter: str) -> Iterator[Block]
         else:
             rows, first = _rows(some, lines, delimiter, body.name, first)
             yield from body.blocks(rows)
+        if not body.misfits and _ends_short(some, delimiter):
+            body.notes.append(f"line {first - 1} may be cut off in its last cell; if so, delete it")
     body.finish()
+
+
+def _ends_short(lines: list[str], delimiter: str) -> bool:
+    """Whether the last line has no line end, and a shorter last cell than any just above it."""
+    *above, last = (len(line.rpartition(delimiter)[2].strip()) for line in lines[-_ALIKE_LINES:])
+    return not lines[-1].endswith("\n") and 0 < last < min(above, default=0)
 
 
 def _plain_block(lines: list[str], first: int, delimiter: str, body: Body) -> Block | None:

@@ -26,7 +26,7 @@ _LABEL_WORDS = {
     **dict.fromkeys(["attack", "anomaly", "anomalous", "abnormal", "true", "yes", "x"], ATTACK),
     **dict.fromkeys(["", "nan", "na", "null", "unknown"], UNKNOWN),
 }
-_GOOD = re.compile(r"good.*|ok|valid|true|gut|normal|")
+_GOOD = re.compile(r"good.*|g|ok|valid|true|gut|normal|")
 QUALITY_WORD = re.compile(r"(good|bad|uncertain)\w*|gut|schlecht|192")
 
 
@@ -81,7 +81,7 @@ def to_good(column: Words, name: str, notes: list[str]) -> Flags:
     """Which rows have good quality. Makers number it differently, so the codes in use decide."""
     codes = [_code(word) for word in column.words]
     used = {code for code in codes if code is not None}
-    if "valid" in bare(name):
+    if re.search("valid|good", bare(name)):
         good = {1.0}
     elif any(code >= 1 << 30 or code < -1 << 20 for code in used):  # OPC UA status codes
         good = {code for code in used if 0 <= code < 1 << 30}

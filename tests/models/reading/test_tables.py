@@ -204,6 +204,9 @@ def test_the_shape_of_swat(read):
         ("Quality", 0, 1),
         ("StatusCode", 0, "0x80310000"),
         ("Validity", 1, 0),
+        ("IsGood", "True", "False"),
+        ("Qual", "G", "B"),
+        ("State", "Good", "Bad"),
     ],
 )
 def test_bad_quality_in_a_long_table_is_missing(read, name, good, bad):
@@ -243,3 +246,9 @@ def test_a_long_table_with_names_in_another_language(read):
 
 def test_one_row_is_a_recording(read):
     assert read(timed([at(0)]), period=5).period == 5
+
+
+@pytest.mark.parametrize(("end", "doubted"), [("23", True), ("23\n", False), ("23.75", False)])
+def test_a_last_cell_that_may_be_cut_off_gets_a_note(read, end, doubted):
+    recording = read(table("time,a", [(at(0), 21.25), (at(1), 22.25)]) + f"{at(2)},{end}")
+    assert noted(recording, "line 4 may be cut off") == doubted
