@@ -25,6 +25,19 @@ TYPES: dict[str, np.dtype[Any]] = {
     "float32": np.dtype(">f4"),
     "float64": np.dtype(">f8"),
 }
+# By spelling alone, float would be taken for float64 and dint for uint64.
+_PLC_TYPES = {
+    "int": "int16",
+    "uint": "uint16",
+    "word": "uint16",
+    "dint": "int32",
+    "udint": "uint32",
+    "dword": "uint32",
+    "float": "float32",
+    "real": "float32",
+    "double": "float64",
+    "lreal": "float64",
+}
 ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 PLACE_KEYS = ("table", "address", "register")
 POINT_KEYS = (*TAG_KEYS, *PLACE_KEYS, "type", "bit", "order")
@@ -130,6 +143,8 @@ def _parse(entry: Table, name: str, order: str) -> Point:
     one_bit = table in BIT_TABLES or "bit" in entry
     if not one_bit and "type" not in entry:
         raise entry.error(f"'type' is missing; add one of {', '.join(TYPES)}")
+    if meant := _PLC_TYPES.get(entry.text("type", "bool").strip().lower()):
+        raise entry.error(f"type needs its size in bits; on most PLCs this one is {meant}")
     kind = entry.choice("type", TYPES, "bool")
     if table in BIT_TABLES and (kind != "bool" or "bit" in entry):
         raise entry.error(f"the {table} table holds single bits; leave out type and bit")
