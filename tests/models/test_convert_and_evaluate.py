@@ -99,6 +99,13 @@ def test_evaluate_gives_the_known_answer(run, scores):
     assert "suspects" not in err
 
 
+def test_evaluate_does_not_miss_suspects_in_a_quiet_run(run):
+    scores = table("time,score,alarm,suspects", [(hour, 0.1, 0, "") for hour in HOURS])
+    labels = table("time,label", zip(HOURS, LABELS, strict=True))
+    status, _, err = run("evaluate scores --labels labels", scores=scores, labels=labels)
+    assert (status, err) == (0, "")
+
+
 def test_evaluate_reports_in_words(run):
     scores = table("time,alarm", zip(HOURS, ALARMS, strict=True))
     labels = f"start,end\n{HOURS[60]},{HOURS[99]}\n"

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     if result.unknown_rows == result.rows:
         raise InputError(f"{args.labels}: every label of these rows is unknown; give known ones")
     for note in scores.notes:
-        if not note.endswith("not tags: suspects"):
+        if not note.endswith(("not tags: suspects", "no value at all for suspects")):
             _warn(note)
     if result.unknown_rows:
         _warn(f"{args.labels}: {_unknown(result)}")
