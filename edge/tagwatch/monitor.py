@@ -32,25 +32,18 @@ _REVIEW_EVERY = 32
 _HIGH_SCORE, _HIGH_AFTER = 3.0, 32
 
 
-class _Detectors(Stateful):
-    def __init__(self, model: Model) -> None:
-        self.state_fields = tuple(model.detectors)  # type: ignore[misc]
-        vars(self).update({name: model.build(name) for name in model.detectors})
-
-
 class Monitor(Stateful):
     """Step it with each `Sample`, in order. After a step, read `score` and `in_alarm`."""
 
     state_fields = (
-        *("_parts", "_debounce", "_lineup", "_drift"),
+        *("detectors", "_debounce", "_lineup", "_drift"),
         *("score", "_steps", "_strong", "_peak", "_update_at", "_updates"),
     )
 
     def __init__(self, model: Model, alarms: AlarmBook | None = None) -> None:
         self.model = model
         self.alarms = alarms or AlarmBook()
-        self._parts = _Detectors(model)
-        self.detectors = {name: getattr(self._parts, name) for name in model.detectors}
+        self.detectors = {name: model.build(name) for name in model.detectors}
         self.score = 0.0
         self.scores = dict.fromkeys(model.detectors, 0.0)
         self._debounce = Debounce(model.policy)

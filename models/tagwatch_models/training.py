@@ -136,7 +136,7 @@ def alarm_policy(data: NormalData) -> AlarmPolicy:
 
     clear_after = min(max(samples(3), 3), 30)
     return AlarmPolicy(
-        shortest=min(max(samples(16), 8), 160),
+        shortest=min(max(samples(16), 8), 32),
         clear_after=clear_after,
         longest_lull=max(min(data.profile.cycle // 2, 48), 6 * clear_after),
         # The longer a plant was seen to keep its habits, the longer a change must last to be

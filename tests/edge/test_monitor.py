@@ -157,6 +157,7 @@ def test_a_slow_ramp_is_reported(model, tag):
         (np.copy, lambda values: values.round(1)),
         (np.copy, lambda values: values.astype(np.float32).astype(float)),
         (lambda values: values.round(2), np.copy),
+        (np.copy, lambda values: np.where(values % 1 > 0, np.rint(values / 0.017) * 0.017, values)),
         (np.copy, holes),
         (holes, holes),
     ],

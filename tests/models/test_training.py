@@ -48,7 +48,8 @@ def test_train_gives_an_account_and_score_writes_a_row_per_sample(normal, tmp_pa
 
 def test_set_overrides_a_parameter_and_a_threshold(normal, tmp_path):
     settings = "--set", "vote.window=12", "--set", "vote.threshold=108"
-    assert command("train", normal, "-o", tmp_path / "m", "--detectors", "vote", *settings) == 0
+    assert command("train", normal, "-o", tmp_path / "m", *settings) == 0
+    assert list(load_model(tmp_path / "m").detectors) == ["residual", "states", "vote"]
     vote = load_model(tmp_path / "m").detectors["vote"]
     assert (vote.params.window, vote.threshold) == (12, 108)
 
@@ -60,7 +61,7 @@ def test_set_overrides_a_parameter_and_a_threshold(normal, tmp_path):
         (["--detectors", ","], "name at least one"),
         (["--set", "residual.input=3"], "did you mean 'inputs'?"),
         (["--set", "residual.inputs=99"], "a whole number from 2 up to 12"),
-        (["--set", "vote.window=10"], "add it to --detectors"),
+        (["--detectors", "states", "--set", "vote.window=10"], "add it to --detectors"),
         (["--set", "window=10"], "DETECTOR.PARAMETER=VALUE"),
         (["--false-alarms", "0"], "--false-alarms must be"),
         (["--period", "1h"], "training needs at least 200"),

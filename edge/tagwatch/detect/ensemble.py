@@ -36,7 +36,7 @@ from tagwatch.detect.experts import Expert, Experts, echo
 from tagwatch.detect.params import Params, parameter
 from tagwatch.detect.profile import Profile
 from tagwatch.detect.regression import Relations
-from tagwatch.detect.rounding import STEPS, Rounding
+from tagwatch.detect.rounding import Rounding
 from tagwatch.detect.state import Arrays
 from tagwatch.detect.watch import Watch
 from tagwatch.sample import Flags, Floats
@@ -101,7 +101,7 @@ class Ensemble(Detector[EnsembleParams]):
 
     def advance(self, values: Floats, hold: bool) -> float:
         if self._rounding.observe(values):
-            sway = self._experts.sway(STEPS[self._rounding.coarser] / self.profile.spread / 2)
+            sway = self._experts.sway(self._rounding.step / self.profile.spread / 2)
             self._watch.allow(np.tile(sway, len(ROLES)) / self.learned["scale"])
         errors = self._errors(values)
         self._watch.add(errors)

@@ -31,8 +31,8 @@ class Parameter:
         if self.kind is str:
             return f"one of {listing(self.choices, most=20)}"
         noun = "a whole number" if self.kind is int else "a number"
-        low = "" if self.low is None else f" from {self.low:g}"
-        high = "" if self.high is None else f" up to {self.high:g}"
+        low = "" if self.low is None else f" from {self.low:.10g}"
+        high = "" if self.high is None else f" up to {self.high:.10g}"
         return noun + low + high
 
     def parse(self, given: object) -> Value:

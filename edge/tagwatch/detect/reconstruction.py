@@ -7,7 +7,7 @@ against the unclipped values, so that a reading far out of range stays far from 
     excess   = mean |window - redrawn| / (usual + slack * share of the tag's neighbours missing)
     evidence = min(excess, a running geometric mean of excess)
 
-`usual` grows by a tag's last decimal if that is coarser than it was in training.
+`usual` grows by the step in which a tag's live values come, if that is coarse.
 Evidence needs a few samples to rise, unless the excess is large, and falls as soon as the
 window is clean again.
 """
@@ -22,7 +22,7 @@ import numpy as np
 from tagwatch.detect.base import Detector
 from tagwatch.detect.params import Params, parameter
 from tagwatch.detect.profile import Profile
-from tagwatch.detect.rounding import STEPS, Rounding
+from tagwatch.detect.rounding import Rounding
 from tagwatch.detect.state import Arrays
 from tagwatch.detect.tflite import Int8Network
 from tagwatch.sample import Floats, Ints
@@ -111,7 +111,7 @@ class Reconstructor(Detector[P]):
         redrawn, *others = self.network(network_input(window))
         np.add(redrawn[-1] * self._scale, self._centre, out=self.expected)
         if self._rounding.observe(values):
-            self._usual[:] = self.learned["usual"] + STEPS[self._rounding.coarser] / self._scale
+            self._usual[:] = self.learned["usual"] + self._rounding.step / self._scale
         allowed = self._usual
         if math.isnan(window.sum()):
             lost = share_lost(window, self.learned["neighbours"], self.learned["closeness"])

@@ -31,7 +31,7 @@ from tagwatch.detect.envelope import Envelope
 from tagwatch.detect.params import Params, parameter
 from tagwatch.detect.profile import Kind, Profile
 from tagwatch.detect.regression import Relations
-from tagwatch.detect.rounding import STEPS, Rounding
+from tagwatch.detect.rounding import Rounding
 from tagwatch.detect.state import Arrays
 from tagwatch.detect.watch import Watch
 from tagwatch.sample import Flags, Floats
@@ -156,7 +156,7 @@ class Residual(Detector[ResidualParams]):
         alarmed = np.zeros(len(values), bool)
         alarmed[self._tag_of[0, ~calm]] = True
         values = np.where(alarmed, np.nan, values.clip(self._bottom, self._top))
-        self._envelope.look(values, STEPS[self._rounding.coarser])
+        self._envelope.look(values, self._rounding.step)
         if self._envelope.beyond[self.wandering].any():
             self._make_allowances()
         if self._relearned.any():
@@ -168,7 +168,7 @@ class Residual(Detector[ResidualParams]):
 
     def _make_allowances(self) -> None:
         """Allow for rounded live values, and for a wandering tag beyond where it was fitted."""
-        step = STEPS[self._rounding.coarser] * self._per_unit
+        step = self._rounding.step * self._per_unit
         step[self._counters] *= 2
         rounding = np.linalg.norm(self.learned["weights"] * step[self._tag_of], axis=0) / 2
         beyond = self._envelope.beyond * self.wandering * self._per_unit

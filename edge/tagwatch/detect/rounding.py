@@ -1,22 +1,28 @@
-"""Noticing that live values have fewer decimals than the training data had."""
+"""Noticing that live values come in coarser steps than the training data did."""
 
 import numpy as np
 
-from tagwatch.detect.profile import Profile
+from tagwatch.detect.profile import Kind, Profile
 from tagwatch.detect.state import Stateful
 from tagwatch.sample import Flags, Floats, Ints
 
 STEPS = np.array([1.0, 0.1, 0.01, 0.001, 0.0001, 0.0])
 """The decimal steps that are told apart, coarsest first; the last stands for any finer one."""
-_FINEST = len(STEPS) - 1
+_REGISTER = 1e-4
+"""A 16-bit register moves a value by less than this share of its magnitude."""
+_COARSEST = 0.005
+"""Until a tag has moved, its step is taken to be this share of its magnitude."""
 _FIRST_SAMPLES, _THEN_EVERY = 32, 64
 
 
-def decimals(values: Floats) -> Ints:
+def decimals(values: Floats, slack: Floats | float = 0.0) -> Ints:
     """For each value, the index of the coarsest of `STEPS` that it is a multiple of."""
-    multiples = values / STEPS[:-1].reshape(-1, *[1] * values.ndim)
-    # The slack is float32's, which a register may have put the value through.
-    off: Flags = np.abs(multiples - np.rint(multiples)) > 2e-7 * np.abs(multiples)
+    steps = STEPS[:-1].reshape(-1, *[1] * values.ndim)
+    multiples = values / steps
+    as_float32 = 2e-7 * np.abs(multiples)
+    off: Flags = np.abs(multiples - np.rint(multiples)) > as_float32 + np.minimum(
+        slack / steps, 0.2
+    )
     return np.asarray(off.sum(axis=0), np.int64)
 
 
@@ -28,28 +34,40 @@ def trained_decimals(values: Floats) -> Ints:
 class Rounding(Stateful):
     """Each tag's live step can only get finer, so no attacker can widen it once it is known."""
 
-    state_fields = ("_decimals", "_samples")
+    state_fields = ("_decimals", "_least_move", "_last", "_samples")
 
     def __init__(self, trained: Ints, profile: Profile) -> None:
         """`trained` is from `trained_decimals`."""
         self._trained = trained
         self._size = np.maximum(-profile.low, profile.high)
         self._decimals = np.full(len(trained), -1)
+        self._least_move = _COARSEST * self._size * (profile.kind == Kind.ANALOGUE)
+        self._last = np.full(len(trained), np.nan)
         self._samples = 0
 
     @property
-    def coarser(self) -> Ints:
-        """Each tag's index into `STEPS`; the last index unless it is coarser than in training."""
+    def step(self) -> Floats:
+        """How coarse each tag's live values may be.
+
+        That is their last decimal, if training had more, or else the least move that the tag has
+        made, which also finds the step of a scaled register.
+        """
         live = self._decimals
         believable = (live >= 0) & (live < self._trained) & (STEPS[live] <= self._size)
-        return np.where(believable, live, _FINEST)
+        moves = np.where(self._least_move > _REGISTER * self._size, self._least_move, 0.0)
+        return np.asarray(np.maximum(STEPS[live] * believable, moves))
 
     def observe(self, values: Floats) -> bool:
-        """Take a sample, and return whether `coarser` may have changed."""
+        """Take a sample, and return whether `step` may have changed."""
         self._samples += 1
         if self._samples > _FIRST_SAMPLES and self._samples % _THEN_EVERY:
             return False
-        finer = np.where(np.abs(values) > 0, decimals(values.clip(-1e100, 1e100)), -1)
-        changed = bool((finer > self._decimals).any())
+        values = values.clip(-1e100, 1e100)
+        finer = np.where(np.abs(values) > 0, decimals(values, _REGISTER * self._size), -1)
+        move = np.abs(values - self._last)
+        least = (move > 0) & (move < self._least_move)
+        np.copyto(self._least_move, move, where=least)
+        np.copyto(self._last, values, where=values == values)
+        changed = bool((least | (finer > self._decimals)).any())
         np.maximum(self._decimals, finer, out=self._decimals)
         return changed

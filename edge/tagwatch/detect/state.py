@@ -1,6 +1,6 @@
 """Saving and restoring what changes while a monitor runs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,13 +11,12 @@ Arrays = dict[str, NDArray[Any]]
 
 class Stateful:
     state_fields: ClassVar[tuple[str, ...]] = ()
-    """The attributes that change: arrays, plain numbers, or other `Stateful` parts."""
+    """The attributes that change: arrays, plain numbers, `Stateful` parts, or dicts of parts."""
 
     def state(self) -> Arrays:
         """Return a copy of the state, as named arrays."""
         arrays: Arrays = {}
-        for name in self.state_fields:
-            value = getattr(self, name)
+        for name, value in self._fields():
             if isinstance(value, Stateful):
                 arrays |= prefixed(name, value.state())
             else:
@@ -26,8 +25,7 @@ class Stateful:
 
     def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         """Take back a `state()`. Raises KeyError or ValueError if it does not fit."""
-        for name in self.state_fields:
-            value = getattr(self, name)
+        for name, value in self._fields():
             if isinstance(value, Stateful):
                 value.restore(under(name, arrays))
             elif arrays[name].shape != np.shape(value):
@@ -36,6 +34,11 @@ class Stateful:
                 value[...] = arrays[name]
             else:
                 setattr(self, name, arrays[name].item())
+
+    def _fields(self) -> Iterator[tuple[str, Any]]:
+        for name in self.state_fields:
+            value = getattr(self, name)
+            yield from value.items() if isinstance(value, dict) else [(name, value)]
 
 
 def prefixed(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> Arrays:

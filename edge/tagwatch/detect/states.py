@@ -31,7 +31,7 @@ from numpy.typing import NDArray
 from tagwatch.detect.base import Detector
 from tagwatch.detect.params import Params, parameter
 from tagwatch.detect.profile import Kind, Profile
-from tagwatch.detect.rounding import Rounding
+from tagwatch.detect.rounding import STEPS, Rounding
 from tagwatch.detect.state import Arrays
 from tagwatch.sample import Flags, Floats
 
@@ -158,7 +158,9 @@ class States(Detector[StatesParams]):
     def _settle_in(self) -> None:
         """Work out what follows from the state and changes seldom."""
         tags = np.arange(len(self.profile))
-        limits = self.learned["hold_limit"][self._rounding.coarser, :, tags]
+        # The finest of the steps that training tried which is about as coarse as the live one.
+        tried = np.searchsorted(-STEPS, -0.8 * self._rounding.step, side="right") - 1
+        limits = self.learned["hold_limit"][tried.clip(0), :, tags]
         self._lowest, self._between, self._highest = np.ascontiguousarray(1 / limits.T)
         self._any_strange, self._any_muted = bool(self._strange.any()), bool(self._muted.any())
 

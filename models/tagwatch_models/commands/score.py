@@ -10,6 +10,7 @@ from tagwatch.files import refuse_overwrite, replacing
 from tagwatch.modelfile import load_model
 from tagwatch.text import printable, to_cell
 from tagwatch_models.clean_csv import join_tags, time_texts
+from tagwatch_models.evaluation import episodes
 from tagwatch_models.reading import ReadOptions, add_reading_arguments, read_recording
 from tagwatch_models.recording import Recording
 from tagwatch_models.retrospective import score_retrospectively
@@ -41,10 +42,10 @@ def run(args: argparse.Namespace) -> int:
         _write(scores, recording, draft)
     if args.retrospective:
         print("These scores look ahead: ks has labelled whole windows after seeing them.")
-    raised = [event.condition.kind for event in scores.events if event.event == "raised"]
+    drifts = sum(e.event == "raised" and e.condition.kind == "drift" for e in scores.events)
     print(
         f"Scored {len(recording):,} rows: {scores.alarm.mean():.1%} in alarm; "
-        f"alarms raised: {raised.count('process')} process, {raised.count('drift')} drift"
+        f"alarms raised: {len(episodes(scores.alarm))} process, {drifts} drift"
     )
     return 0
 

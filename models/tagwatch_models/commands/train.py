@@ -20,8 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--detectors",
         metavar="A,B",
-        default=",".join(DEFAULT_DETECTORS),
-        help=f"any of {', '.join(DETECTORS)} (default: %(default)s)",
+        help=f"any of {', '.join(DETECTORS)} "
+        f"(default: {','.join(DEFAULT_DETECTORS)}, and any that --set names)",
     )
     parser.add_argument(
         "--set",
@@ -42,8 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     refuse_overwrite(args.output, *args.data)
-    detectors = [name.strip().lower() for name in args.detectors.split(",") if name.strip()]
     settings = parse_settings(args.set)
+    detectors = [*DEFAULT_DETECTORS, *settings]
+    if args.detectors is not None:
+        detectors = args.detectors.lower().replace(",", " ").split()
     choose(detectors, settings)
     if not 1e-6 <= args.false_alarms <= 1e4:
         raise InputError("--false-alarms must be a number from 0.000001 to 10000, such as 0.1")
