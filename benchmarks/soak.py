@@ -28,7 +28,8 @@ def main(data: Path) -> None:
 
 
 def _rows(normal: Recording) -> Iterator[list[str]]:
-    for name, sizes in (_daemon(normal), _opcua_client()):
+    # The client first, or what the other run frees in this process would hide its growth.
+    for name, sizes in (_opcua_client(), _daemon(normal)):
         yield [name, *(f"{size:.2f}" for size in (*sizes, sizes[-1] - sizes[0]))]
 
 
