@@ -10,7 +10,7 @@ test: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
-	.venv/bin/pytest -n 3
+	.venv/bin/pytest -n 3 --dist loadfile
 
 .venv-demo/installed: EXTRAS = workbench
 .venv/installed: EXTRAS = dev

@@ -12,7 +12,7 @@ from tagwatch.sample import Flags, Floats
 
 FORGIVEN = 0.25
 """What a sample without evidence takes from a tag's age; one with evidence adds 1."""
-_AGAIN = 5.0
+_AGAIN = 10.0
 INVOLVED, LEADING = 0.1, 0.99
 """The shares of the strongest evidence from which a tag ages, and from which it may settle."""
 

@@ -50,6 +50,7 @@ class Monitor(Stateful):
         self._lineup = Lineup(model, self.detectors)
         self._drift = Drift(model, self.detectors)
         self._all_relearn = all(detector.relearns for detector in self.detectors.values())
+        self._judges = [detector for detector in self.detectors.values() if detector.voids]
         self._steps = self._strong = self._update_at = self._updates = 0
         self._peak = 0.0
 
@@ -99,13 +100,17 @@ class Monitor(Stateful):
             self.alarms.clear(f"drift:{tag}", time, sample, accepted)
 
     def _detect(self, values: Floats, missed: int) -> None:
+        if 0 < missed <= BRIDGED:
+            values = self.model.profile.without_totals(values)
         spared = values if self._all_relearn else np.where(self._drift.hidden, np.nan, values)
         for name, detector in self.detectors.items():
             if missed > BRIDGED:
                 detector.skip(missed)
-            self.scores[name] = detector.step(
-                values if detector.relearns else spared, self._debounce.on
-            )
+            seen = values if detector.relearns else spared
+            for judge in self._judges:
+                if judge is not detector and np.count_nonzero(judge.adrift):
+                    seen = np.where(judge.adrift, np.nan, seen)
+            self.scores[name] = detector.step(seen, self._debounce.on)
         self.score = max(self.scores.values())
 
     def _shares(self) -> dict[str, Floats]:

@@ -27,6 +27,8 @@ def raw_scores(detector: Detector[Any], data: NormalData) -> Floats:
     for row, (values, missed) in enumerate(zip(data.values, data.missed.tolist(), strict=True)):
         if missed > BRIDGED:
             detector.skip(missed)
+        elif missed:
+            values = data.profile.without_totals(values)
         raw[row] = detector.advance(values, False)
     return raw
 

@@ -48,12 +48,23 @@ def _glitches(column: Floats) -> Ints:
     if len(seen) < FEWEST_VALUES or ((seen == 0) | (seen == 1)).all():
         return rows[:0]
     few = max(3, len(seen) // 200)
+    steps = np.diff(seen)
+    if 0 < (steps < 0).sum() <= few and (steps > 0).sum() >= FEWEST_VALUES * (steps < 0).sum():
+        # A total's glitch may lie within its range, but not between its neighbours.
+        before, value, after = seen[:-2], seen[1:-1], seen[2:]
+        stray = (before <= after) & ((value < before) | (value > after))
+        if stray.any():
+            return rows[1:-1][stray]
     low, high = np.partition(seen, (few, -few - 1))[[few, -few - 1]]
     reach = max(high - low, 10 * ACCURACY * max(abs(low), abs(high)))
     runs = _runs(np.flatnonzero((seen < low - reach) | (seen > high + reach)), lull=1)
     # A tag that rests at one value may be a standby pump's flow, whose short runs are real.
     longest = _LONGEST_GLITCH if high > low else 1
     brief = [run for run in runs if len(run) <= longest]
+    # Spells that recur at much the same height, yet no fixed code, are a habit: a backwash.
+    heights = np.array([np.median(seen[run]) for run in brief if len(run) > 1])
+    if len(np.unique(heights)) >= 3 and np.ptp(heights) < 0.25 * np.abs(heights - low).min():
+        brief = [run for run in brief if len(run) == 1]
     if high == low and len(brief) < len(runs):
         return rows[:0]
     return rows.take(np.concatenate([rows[:0], *brief]))

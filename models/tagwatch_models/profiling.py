@@ -8,7 +8,7 @@ from tagwatch.sample import Floats, Ints
 ACCURACY = 0.001
 """A good transmitter is true to 0.1% of its span, so a smaller difference means nothing."""
 FEWEST_VALUES = 20
-MOST_STATES = 8
+MOST_STATES, _FEW_STATES = 32, 8
 _CYCLE_ROWS, _CYCLE_TAGS = 1 << 16, 64
 
 
@@ -30,16 +30,30 @@ def describe(column: Floats) -> tuple[Kind, float, float, float, float, float]:
     noise = ACCURACY * size or ACCURACY
     if high - low <= 1e-6 * size:
         return Kind.CONSTANT, low, noise, noise, low, high
+    # A tag far from zero, such as 50 Hz, is measured over a span much smaller than its size.
+    noise = min(noise, max(0.1 * float(seen.std()), 0.1 * noise))
     spacing = np.diff(levels)
-    codes = len(levels) == 2 or (len(levels) <= MOST_STATES and (levels % 1 == 0).all())
+    codes = len(levels) == 2 or (len(levels) <= _FEW_STATES and (levels % 1 == 0).all())
     # A coarse measurement also has few levels, but they huddle far from zero.
-    if codes and spacing.min() >= 0.1 * size:
+    if (codes and spacing.min() >= 0.1 * size) or _enumerates(seen, levels):
         kind, noise = Kind.DISCRETE, 0.02 * float(spacing.min())
     else:
         kind = Kind.COUNTER if _counts_up(seen, low, high) else Kind.ANALOGUE
         if len(levels) < len(seen) / 2:
             noise = max(noise, min(float(np.median(spacing)), 0.1 * size) / 12**0.5)
     return kind, float(seen.mean()), float(np.hypot(seen.std(), noise)), noise, low, high
+
+
+def _enumerates(seen: Floats, levels: Floats) -> bool:
+    """Whether it is a step number or status word: small whole numbers, each entered again and
+    again, that do not go to and fro between neighbours as a coarse measurement does.
+    """
+    if len(levels) > MOST_STATES or (levels % 1).any() or abs(levels[0]) > 0.1 * levels[-1]:
+        return False
+    entered = np.searchsorted(levels, seen[np.append(True, np.diff(seen) != 0)])
+    moves = np.diff(entered)
+    to_and_fro = min(np.mean(moves == 1), np.mean(moves == -1))
+    return bool(np.bincount(entered).min() >= 3 and to_and_fro < 0.1)
 
 
 def _counts_up(seen: Floats, low: float, high: float) -> bool:

@@ -212,3 +212,36 @@ def test_a_tuned_threshold_moves_the_alarm_and_not_the_detectors(model):
 def test_a_sample_of_the_wrong_length_is_refused(model):
     with pytest.raises(ValueError, match="9 tags"):
         Monitor(model).step(Sample(0.0, 1, np.zeros(3)))
+
+
+def test_lost_rows_do_not_look_like_a_racing_totaliser(model):
+    lossy = LATER.rows(np.random.default_rng(0).random(len(LATER)) > 0.05)
+    assert told(score_recording(model, lossy), "process") == []
+
+
+def test_one_bad_first_sample_is_not_taken_as_a_wandering_level(model):
+    scores = score_recording(model, changed(LATER, "temperature", 0, to=0))
+    assert not scores.alarm[50:].any()
+
+
+@pytest.mark.parametrize("by", [0.6, 1.0])
+def test_a_step_in_a_wandering_tag_does_not_vanish_unannounced(model, by):
+    scores = score_recording(model, changed(LATER, "temperature", slice(1000, 1100), by=by))
+    [(start, stop)] = episodes(scores.alarm)
+    assert start <= 1005
+    assert stop >= 1100
+
+
+def test_a_settled_drift_does_not_mask_an_attack_on_its_partner(model):
+    recalibrated = changed(LATER, "demand", slice(500, None), by=3)
+    scores = score_recording(model, changed(recalibrated, "total", slice(1500, None), by=5))
+    assert not scores.alarm[1100:1500].any()
+    assert scores.alarm[1500:1505].any()
+
+
+def test_a_frozen_sensor_alarms_once_and_then_stands_as_a_drift(model):
+    frozen = changed(LATER, "demand", slice(500, None), to=LATER.values[499, 4])
+    scores = score_recording(model, frozen)
+    assert len(episodes(scores.alarm)) == 1
+    assert not scores.alarm[1500:].any()
+    assert "demand" in first_suspects(drifts(scores))

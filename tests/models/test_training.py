@@ -148,3 +148,18 @@ def test_following_a_whole_series_equals_following_it_step_by_step(memory):
         expected.append(level)
         level += (value - level) / memory
     assert follow(series, memory) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("codes", [range(1, 13), range(10, 130, 10), (0, 1, 33, 4097)])
+def test_step_numbers_and_status_words_are_states(codes):
+    column = np.resize(np.repeat(codes, 7), 1000)
+    kind = normal_data(changed(rig(1000), "mode", slice(None), to=column)).profile.kind
+    assert kind[TAGS.index("mode")] == Kind.DISCRETE
+
+
+def test_a_brief_habit_is_no_glitch_but_a_stray_total_is():
+    recording = changed(rig(4000), "total", 2000, to=30_000)
+    for start, height in ((500, 90), (1500, 92), (2500, 89), (3500, 91)):
+        recording = changed(recording, "demand", slice(start, start + 4), to=height)
+    rows, columns = np.nonzero(np.isnan(normal_data(recording).values))
+    assert (rows.tolist(), columns.tolist()) == ([2000], [TAGS.index("total")])

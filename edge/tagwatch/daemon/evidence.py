@@ -4,6 +4,7 @@ The polling loop only keeps references. Files are written by a thread, a batch a
 an SD card may take longer than a poll.
 """
 
+import os
 import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -115,10 +116,12 @@ class Evidence:
         self._prune()
 
     def _prune(self) -> None:
-        in_use = {tape.path for tape in self._tapes.values()}
-        files = {path: path.stat() for path in self._folder.glob("*.csv")}
+        # By plain names: pathlib interns each one it meets, which grows a table for good.
+        in_use = {tape.path.name for tape in self._tapes.values()}
+        with os.scandir(self._folder) as entries:
+            files = {entry.name: entry.stat() for entry in entries if entry.name.endswith(".csv")}
         excess = sum(file.st_size for file in files.values()) - self._limit
-        for path in sorted(files.keys() - in_use, key=lambda path: files[path].st_mtime_ns):
+        for name in sorted(files.keys() - in_use, key=lambda name: files[name].st_mtime_ns):
             if excess > 0:
-                path.unlink()
-                excess -= files[path].st_size
+                (self._folder / name).unlink()
+                excess -= files[name].st_size

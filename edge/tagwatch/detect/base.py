@@ -29,6 +29,8 @@ class Detector(Stateful, ABC, Generic[P]):
     params_class: ClassVar[type[Params]] = Params
     relearns: ClassVar[bool] = False
     """Whether it has `relearn`. From any other detector, a tag that drifts is hidden."""
+    voids: ClassVar[bool] = False
+    """Whether a tag that it has set `adrift` (frozen, say) is no reading for the others."""
     costly: ClassVar[bool] = False
     """Whether to keep the fit that set the threshold, instead of fitting again on all rows."""
 

@@ -19,15 +19,18 @@ class Baseline(Stateful):
 
         level += rate * error,  unless |error| > 1 + reach
 
-    A step beyond the relation's reach is not wander, so it is never followed and stays an
-    error. A steady relation may only creep a bounded way, so the slowest ramp shows in the end.
+    An error that jumped, or that is beyond the relation's reach, is not wander: it is never
+    followed, and stays an error. A steady relation may only creep a bounded way, so the slowest ramp shows in the end.
 
     A wandering relation may have moved while nobody looked: before a start, in a gap, or while
     a tag was missing. Its level then has a variance, `doubt`, and is found again as a Kalman
     filter would find it.
     """
 
-    state_fields = ("level", "moved", "_home", "_doubt", "_unseen", "_doubting")
+    state_fields = (
+        *("level", "moved", "_jumped", "_before", "_home"),
+        *("_doubt", "_unseen", "_doubting", "_lone"),
+    )
 
     def __init__(self, learned: Arrays) -> None:
         self.level = learned["level"].copy()
@@ -39,7 +42,10 @@ class Baseline(Stateful):
         self._home = self.level.copy()
         self._doubt = learned["wanders"] * _UNKNOWN
         self._doubting = True
+        self._lone = np.zeros(len(self.level), bool)
         self._unseen = np.zeros(len(self.level))
+        self._jumped = np.zeros(len(self.level), bool)
+        self._before = np.zeros(len(self.level))
         self._step = np.empty_like(self.level)
         self._free = np.empty(len(self.level), bool)
         self.tune(1.0)
@@ -49,7 +55,9 @@ class Baseline(Stateful):
         rate, reach, moved = self._learned["rate"], self._learned["reach"], self.moved
         self._rate = np.where(moved, 1 / QUICKEST, rate)
         self._reach = (self._edge + np.where(moved, np.maximum(reach, _MOVED_REACH), reach)) * width
+        self._bounds = self._edge * width
         self._any_moved = bool(moved.any())
+        self._any_quick = self._any_moved or bool(self._learned["wanders"].any())
 
     def subtract(self, errors: Floats) -> Flags | None:
         """Turn the relations' values into errors, in place, and follow them.
@@ -65,6 +73,8 @@ class Baseline(Stateful):
         if self._doubting:
             self._find_level(errors)
         np.less(np.abs(errors, self._step), self._reach, self._free)
+        if self._any_quick:
+            self._exclude_jumps(errors, size=self._step)
         np.multiply(errors, self._rate, self._step)
         np.add(self.level, self._step, out=self.level, where=self._free)
         return at_home
@@ -102,11 +112,20 @@ class Baseline(Stateful):
         np.copyto(self._home, self.level, where=which)
         self.moved &= ~which
 
+    def _exclude_jumps(self, errors: Floats, size: Floats) -> None:
+        """Wander is gradual: an error that jumped out of bounds stays unfollowed until back."""
+        self._jumped |= np.abs(errors - self._before) > self._bounds
+        self._jumped &= ~(size < self._bounds)
+        np.copyto(self._before, errors, where=errors == errors)
+        self._free &= ~self._jumped
+
     def _find_level(self, errors: Floats) -> None:
+        # A level that rests on one sample may rest on a glitch, so the next may overrule it.
+        self._doubt[self._lone & (np.abs(errors) > 2 * self._reach)] = _UNKNOWN
+        np.copyto(self._lone, self._doubt >= _UNKNOWN, where=errors == errors)
         surprise = errors / np.sqrt(1 + self._doubt)
-        plausible = (np.abs(surprise) < self._reach) | (self._doubt >= _UNKNOWN) & (
-            errors == errors
-        )
+        unknown = (self._doubt >= _UNKNOWN) & (errors == errors)
+        plausible = (np.abs(surprise) < self._reach) | unknown
         gain = self._doubt / (1 + self._doubt)
         np.add(self.level, gain * errors, out=self.level, where=plausible)
         np.copyto(errors, errors * (1 - gain), where=plausible)

@@ -104,7 +104,7 @@ class Ensemble(Detector[EnsembleParams]):
             sway = self._experts.sway(self._rounding.step / self.profile.spread / 2)
             self._watch.allow(np.tile(sway, len(ROLES)) / self.learned["scale"])
         errors = self._errors(values)
-        self._watch.add(errors)
+        self._watch.add(errors, hold)
         self._expect(errors)
         sums = self._watch.cusum.sums.max(axis=0)
         score, biased = self._cognition.judge(_per_tag(sums), self._too_biased(errors), hold)
@@ -112,7 +112,7 @@ class Ensemble(Detector[EnsembleParams]):
         if biased is not None:
             self._unbias(biased)
         if (block := self._relations.finish()) is not None:
-            self._review(block, hold)
+            self._review(block)
         return score
 
     def skip(self, missed: int) -> None:
@@ -174,8 +174,8 @@ class Ensemble(Detector[EnsembleParams]):
         self._refining[which] = _REFINED_BLOCKS
         self.adrift |= tags
 
-    def _review(self, block: Floats, hold: bool) -> None:
-        refining = self._watch.review(block, hold) & (self._refining > 0) & (not hold)
+    def _review(self, block: Floats) -> None:
+        refining = self._watch.review(block) & (self._refining > 0)
         self._refining -= refining
         self._relations.learn(refining if refining.any() else None)
         baseline = self._watch.baseline

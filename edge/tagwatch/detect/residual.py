@@ -106,7 +106,7 @@ class Residual(Detector[ResidualParams]):
         newest -= self._centre
         newest *= self._per_unit
         errors = self._relations.evaluate()
-        raw = self._watch.add(errors)
+        raw = self._watch.add(errors, hold)
         if raw >= min(self.alarm_at, self.threshold):
             raw *= 1 + self._find_evidence(errors)
         elif self._blamed:
@@ -115,7 +115,7 @@ class Residual(Detector[ResidualParams]):
             self.evidence[:] = 0.0
         self.expected -= (errors * self._to_units).take(self._blame.witness)
         if (block := self._relations.finish()) is not None:
-            self._review(block, values, hold)
+            self._review(block, values)
         return raw
 
     def skip(self, missed: int) -> None:
@@ -148,13 +148,13 @@ class Residual(Detector[ResidualParams]):
         self._blamed = True
         return float(excess.max(initial=0.0, where=sums >= self.threshold))
 
-    def _review(self, block: Floats, values: Floats, hold: bool) -> None:
-        calm = self._watch.review(block, hold)
+    def _review(self, block: Floats, values: Floats) -> None:
+        trusted = self._watch.review(block)
         moved = self._watch.baseline.moved
-        self._relations.learn(None if hold else calm & ~moved)
+        self._relations.learn(trusted & ~moved if trusted.any() else None)
         # A tag in alarm has left its range abruptly, which is no drift.
         alarmed = np.zeros(len(values), bool)
-        alarmed[self._tag_of[0, ~calm]] = True
+        alarmed[self._tag_of[0, ~self._watch.calm]] = True
         values = np.where(alarmed, np.nan, values.clip(self._bottom, self._top))
         self._envelope.look(values, self._rounding.step)
         if self._envelope.beyond[self.wandering].any():

@@ -56,7 +56,7 @@ class StatesParams(Params):
 
 class States(Detector[StatesParams]):
     params_class = StatesParams
-    relearns = True
+    relearns = voids = True
     state_fields = (
         *("_rounding", "_last", "_held", "_switches", "_strange"),
         *("_muted", "_wait", "_raw", "evidence", "adrift"),

@@ -17,15 +17,19 @@ from tagwatch.detect.state import Arrays, Stateful
 from tagwatch.sample import Flags, Floats
 
 _CALM = 0.5
+_LEFT_OVER = 0.5
 _NOISIER = 1.3
 _WIDEN, _NARROW = 0.1, 0.03
 _WIDEST = 4.0
-_GRACE_BLOCKS = 3
+_GRACE_BLOCKS = 4
 _HOME_SAMPLES = 128
 
 
 class Watch(Stateful):
-    state_fields = ("baseline", "cusum", "_width", "_base_width", "_margin", "_grace", "_at_home")
+    state_fields = (
+        *("baseline", "cusum", "_width", "_base_width", "_margin"),
+        *("_grace", "_at_home", "_held", "_disturbed"),
+    )
 
     def __init__(self, learned: Arrays, threshold: float) -> None:
         """`learned` holds the fields of each error's `Tolerance`, the errors on the last axis."""
@@ -36,11 +40,21 @@ class Watch(Stateful):
         self._calm = _CALM * threshold
         self._width, self._base_width = np.ones((2, count))
         self._margin = np.zeros(count)
+        self._held = self._disturbed = False
         self._grace, self._at_home = np.zeros((2, count), np.int64)
         self._tune()
 
-    def add(self, errors: Floats) -> float:
+    @property
+    def calm(self) -> Flags:
+        return np.asarray(self.cusum.sums.max(axis=0) < self._calm)
+
+    def add(self, errors: Floats, hold: bool) -> float:
         """Turn raw errors, NaN where unknown, into final ones in place; return the largest sum."""
+        if self._held and not hold:
+            # What an attack left in a sum would otherwise tip the next usual swing into alarm.
+            self.cusum.sums *= _LEFT_OVER
+        self._held = hold
+        self._disturbed |= hold
         at_home = self.baseline.subtract(errors)
         missing = np.isnan(errors) if math.isnan(errors.dot(errors)) else None
         if at_home is not None:
@@ -48,27 +62,25 @@ class Watch(Stateful):
             missing = np.isnan(errors) | (self._grace > 0)
         return self.cusum.add(errors, missing)
 
-    def review(self, block: Floats, hold: bool) -> Flags:
-        """Adapt to a block of final errors, and return which of them are calm."""
+    def review(self, block: Floats) -> Flags:
+        """Adapt to a block of final errors, and return which of them may be learned from."""
         seen = block == block
         count = seen.sum(axis=0)
-        known = np.where(seen, block, 0.0) / np.maximum(count, 1) ** 0.5
-        variance = np.einsum("sc,sc->c", known, known) - known.sum(axis=0) ** 2 / np.maximum(
-            count, 1
-        )
+        known, share = np.where(seen, block, 0.0), 1 / np.maximum(count, 1)
+        variance = share * np.einsum("sc,sc->c", known, known) - (share * known.sum(axis=0)) ** 2
         spread = np.sqrt(np.maximum(variance, 0))
-        calm: Flags = self.cusum.sums.max(axis=0) < self._calm
-        if not hold:
-            base = self._base_width
-            wanted = (spread / (_NOISIER * self._usual)).clip(base, _WIDEST * base)
-            change = np.minimum(wanted - self._width, self._width) * (calm & (count > 0))
-            self._width += change * np.where(change > 0, _WIDEN, _NARROW)
+        trusted = self.calm & (not self._disturbed)
+        self._disturbed = False
+        base = self._base_width
+        wanted = (spread / (_NOISIER * self._usual)).clip(base, _WIDEST * base)
+        change = np.minimum(wanted - self._width, self._width) * (trusted & (count > 0))
+        self._width += change * np.where(change > 0, _WIDEN, _NARROW)
         if self.baseline.moved.any():
             self._review_moved(spread, count > 0)
         self.baseline.lose(len(block) * (count == 0))
         self.baseline.bound()
         self._tune()
-        return calm
+        return trusted
 
     def skip(self, missed: int) -> None:
         self.baseline.lose(missed)
@@ -98,6 +110,8 @@ class Watch(Stateful):
     def _review_moved(self, spread: Floats, seen: Flags) -> None:
         learning = seen & (self._grace > 0)
         self._grace -= learning
+        # The first block holds errors from before the new level too, and so the step itself.
+        learning &= self._grace < _GRACE_BLOCKS - 1
         np.copyto(self._width, np.maximum(self._width, 3 * spread), where=learning)
         # What a block with a spike in it asks for may fade again, but not the quietest's.
         np.copyto(self._base_width, np.maximum(1, self._width / _WIDEST), where=learning)

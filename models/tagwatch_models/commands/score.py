@@ -41,11 +41,15 @@ def run(args: argparse.Namespace) -> int:
         )
         _write(scores, recording, draft)
     if args.retrospective:
-        print("These scores look ahead: ks has labelled whole windows after seeing them.")
+        print(
+            "These scores look ahead: ks has labelled whole windows after seeing them.",
+            file=sys.stderr,
+        )
     drifts = sum(e.event == "raised" and e.condition.kind == "drift" for e in scores.events)
     print(
         f"Scored {len(recording):,} rows: {scores.alarm.mean():.1%} in alarm; "
-        f"alarms raised: {len(episodes(scores.alarm))} process, {drifts} drift"
+        f"alarms raised: {len(episodes(scores.alarm))} process, {drifts} drift",
+        file=sys.stderr,
     )
     return 0
 

@@ -53,7 +53,7 @@ class Signals:
     def _raw(self, tag: int) -> Floats:
         column = self._data.values[:, tag]
         if self._data.profile.kind[tag] == Kind.COUNTER:
-            return increments(column, self._before(column))
+            return increments(column, np.where(self._data.missed > 0, np.nan, self._before(column)))
         return column
 
     def _before(self, signal: Floats) -> Floats:

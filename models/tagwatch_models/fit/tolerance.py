@@ -16,7 +16,7 @@ _STEADY = 0.3
 _STEADIED = 0.15
 _NEARLY_BEST = 1.3
 _SMOOTHED = 16
-_SHORT = 115
+_SHORT = 100
 """Little data understates what is normal: the tolerance is doubled at this many rows."""
 _FEW_SWINGS = 5.0
 _WANDER_SHARE = 0.8
