@@ -13,6 +13,7 @@ from tagwatch.sample import Flags, Floats
 FORGIVEN = 0.25
 """What a sample without evidence takes from a tag's age; one with evidence adds 1."""
 _AGAIN = 10.0
+"""The operator knows of a tag that has settled before, so it ages this much faster."""
 INVOLVED, LEADING = 0.1, 0.99
 """The shares of the strongest evidence from which a tag ages, and from which it may settle."""
 
@@ -23,13 +24,17 @@ class Drift(Stateful):
     the detectors that cannot re-learn, and stands `adrift` until it is back or accepted.
     """
 
-    state_fields = ("adrift", "_age", "_rested", "_settled", "_given_up", "_accepted")
+    state_fields = (
+        *("adrift", "_age", "_rested", "_just_relearned"),
+        *("_settled", "_given_up", "_accepted"),
+    )
 
     def __init__(self, model: Model, detectors: Mapping[str, Detector[Any]]) -> None:
         self._settle_after = model.policy.settle_after
         self._detectors = detectors
         self._age = np.zeros(len(model.tags))
         self._rested = 0
+        self._just_relearned = False
         self.adrift, self._settled, self._given_up, self._accepted = np.zeros(
             (4, len(model.tags)), bool
         )
@@ -51,9 +56,12 @@ class Drift(Stateful):
             for name, share in shares.items()
         ]
         blame = np.max(usable, axis=0)
-        # The operator knows of a tag that has settled before, so it settles again sooner.
+        if self._just_relearned:
+            # A tag that fell quiet with it was a bystander, and must meet its own attack young.
+            self._age *= (blame >= INVOLVED) & (self._rested == 0)
+            self._just_relearned = False
         gain = np.where(blame >= INVOLVED, np.where(self._settled, _AGAIN, 1.0), -FORGIVEN)
-        self._age = np.maximum(self._age - FORGIVEN * self._rested, 0).clip(0) + gain
+        self._age = np.maximum(self._age - FORGIVEN * self._rested, 0) + gain
         self._rested = 0
         due = (self._age >= self._settle_after) & (blame >= LEADING)
         if not due.any():
@@ -61,21 +69,19 @@ class Drift(Stateful):
         for detector in self._detectors.values():
             if detector.relearns:
                 detector.relearn(due)
+                self._just_relearned = True
         if not any(self._detectors[name].adrift[due].any() for name in shares):
             self._given_up |= due
         self._settled |= due
         self._age[due] = 0.0
         return True
 
-    def review(self) -> Flags:
-        """Bring `adrift` up to date, and return the tags for which it changed."""
-        adrift = self._given_up.copy()
+    def review(self) -> None:
+        """Bring `adrift` up to date."""
+        self.adrift[:] = self._given_up
         for detector in self._detectors.values():
-            adrift |= detector.adrift
-        changed = adrift ^ self.adrift
-        self.adrift[:] = adrift
-        self._settled &= adrift
-        return changed
+            self.adrift |= detector.adrift
+        self._settled &= self.adrift
 
     def accept(self, tags: Flags) -> None:
         for detector in self._detectors.values():

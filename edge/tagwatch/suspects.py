@@ -16,8 +16,11 @@ from tagwatch.sample import Floats, Ints
 
 MOST_SUSPECTS = 5
 _KEEP = 0.9
-_NAMED, _NEWCOMER, _NEW_LEADER = 0.15, 0.6, 2.0
+_NAMED, _NEWCOMER = 0.15, 0.6
+"""The shares of the most blame from which a tag is named, and from which it is worth an update."""
+_NEW_LEADER = 2.0
 _UNREASONED = 0.4
+"""The weight of a detector that blames whatever moved, an attack's victims too."""
 
 
 class Lineup(Stateful):
@@ -43,7 +46,6 @@ class Lineup(Stateful):
         """Add a sample's evidence: for each detector in alarm, each tag's share of the most."""
         self._blame *= _KEEP
         for name, share in shares.items():
-            # The others blame whatever moved, the attack's victims too.
             self._blame += share if self._detectors[name].relearns else _UNREASONED * share
 
     def rename(self) -> bool:

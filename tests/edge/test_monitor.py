@@ -245,3 +245,12 @@ def test_a_frozen_sensor_alarms_once_and_then_stands_as_a_drift(model):
     assert len(episodes(scores.alarm)) == 1
     assert not scores.alarm[1500:].any()
     assert "demand" in first_suspects(drifts(scores))
+
+
+def test_a_bystander_of_a_settled_drift_does_not_settle_early_itself(model):
+    recalibrated = changed(LATER, "demand", slice(500, None), by=3)
+    total = LATER.values[:, TAGS.index("total")]
+    racing = changed(
+        recalibrated, "total", slice(1150, None), by=6.0 * np.arange(len(total) - 1150)
+    )
+    assert score_recording(model, racing).alarm[1155:1500].all()

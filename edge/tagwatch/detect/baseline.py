@@ -11,6 +11,7 @@ HORIZON = 256
 """A relation's `reach` is the farthest that its level wandered in this many samples."""
 _UNKNOWN, _KNOWN = 1e12, 1e-2
 _CREEP = 2.0
+"""How far from its trained level a steady relation may be followed."""
 _MOVED_REACH = 4.0
 
 
@@ -20,7 +21,8 @@ class Baseline(Stateful):
         level += rate * error,  unless |error| > 1 + reach
 
     An error that jumped, or that is beyond the relation's reach, is not wander: it is never
-    followed, and stays an error. A steady relation may only creep a bounded way, so the slowest ramp shows in the end.
+    followed, and stays an error. A steady relation may only creep a bounded way, so the slowest
+    ramp shows in the end.
 
     A wandering relation may have moved while nobody looked: before a start, in a gap, or while
     a tag was missing. Its level then has a variance, `doubt`, and is found again as a Kalman

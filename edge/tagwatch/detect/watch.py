@@ -17,9 +17,11 @@ from tagwatch.detect.state import Arrays, Stateful
 from tagwatch.sample import Flags, Floats
 
 _CALM = 0.5
+"""An error is calm while its sums are below this share of the threshold."""
 _LEFT_OVER = 0.5
 _NOISIER = 1.3
 _WIDEN, _NARROW = 0.1, 0.03
+"""The shares of the way to its new size that the tolerance goes in a block."""
 _WIDEST = 4.0
 _GRACE_BLOCKS = 4
 _HOME_SAMPLES = 128

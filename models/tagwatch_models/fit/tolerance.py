@@ -13,18 +13,21 @@ from tagwatch.sample import Floats
 _STRETCHES = 8
 _STEADY = 0.3
 """A relation wanders if its mean differs between stretches by this share of its spread."""
-_STEADIED = 0.15
-_NEARLY_BEST = 1.3
+_STEADIED, _NEARLY_BEST = 0.15, 1.3
+"""It is followed well enough once that share is this, and its spread near the least it can be."""
 _SMOOTHED = 16
 _SHORT = 100
 """Little data understates what is normal: the tolerance is doubled at this many rows."""
 _FEW_SWINGS = 5.0
+"""It is doubled too for a smooth error that was seen to swing only this often."""
 _WANDER_SHARE = 0.8
+"""A level will wander in new ways too, so this share of its spread is always tolerated."""
 _LIMIT_TAILS = 4.0
+"""No limit is lower than this many steps of the tail, however tame the data was."""
 _STRIDE = 0.7
 _LINGER = 16
-_EVENT = 64
-_FEW_EVENTS = 2.0
+"""The samples over which the largest normal spike leaks away."""
+_EVENT, _FEW_EVENTS = 64, 2.0
 
 
 class Tolerance(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.profile import NormalData
 from tagwatch.detect.vote import Vote, VoteParams
-from tagwatch.drift import FORGIVEN, INVOLVED, LEADING, LEADING
+from tagwatch.drift import FORGIVEN, INVOLVED, LEADING
 from tagwatch.model import Fitted, Model
 from tagwatch.sample import Flags, Floats, Ints
 from tagwatch_models import calibration
