@@ -40,6 +40,7 @@ _TICK = 1.0
 _REVIEW_EVERY = 5.0
 _STALLED_AFTER = 2.0
 _CLOSING_TIME = 2.0
+_MEMORY_USE = Path("/proc/self/statm")
 
 
 class Daemon:
@@ -292,6 +293,6 @@ def _sampling(setup: Setup) -> tuple[Sequence[SourceConfig], tuple[str, ...], fl
 
 def _resident_bytes() -> int:
     try:
-        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+        return int(_MEMORY_USE.read_text().split()[1]) * resource.getpagesize()
     except OSError:  # macOS, which gives the peak, in bytes
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
