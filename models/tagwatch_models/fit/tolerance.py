@@ -16,7 +16,7 @@ _STEADY = 0.3
 _STEADIED, _NEARLY_BEST = 0.15, 1.3
 """It is followed well enough once that share is this, and its spread near the least it can be."""
 _SMOOTHED = 16
-_SHORT = 100
+_SHORT = 90
 """Little data understates what is normal: the tolerance is doubled at this many rows."""
 _FEW_SWINGS = 5.0
 """It is doubled too for a smooth error that was seen to swing only this often."""
