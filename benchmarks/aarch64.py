@@ -68,13 +68,13 @@ def main() -> int:
             for name, python in {"native": [sys.executable], "emulated": emulated}.items()
         }
     print_table(
-        ["tagwatch run on", "Samples", "Events"],
+        ["tagwatch run on", "Scores heard", "Events"],
         ([name, len(scores), len(events)] for name, (events, scores) in runs.items()),
     )
     (events, scores), (arm_events, arm_scores) = runs.values()
     print_table(
         ["Detector", "Scores that differ by over a millionth", "Largest difference; 1 alarms"],
-        (_differences(name, scores, arm_scores) for name in scores[1]),
+        (_differences(name, scores, arm_scores) for name in scores[max(scores)]),
     )
     same = events == arm_events != []
     print(f"Same events, at the same samples, in the same words: {'yes' if same else 'NO'}.")
@@ -82,7 +82,8 @@ def main() -> int:
 
 
 def _differences(detector: str, ours: dict, theirs: dict) -> list[object]:
-    gaps = [abs(ours[sample][detector] - theirs[sample][detector]) for sample in ours]
+    # Scores are not queued, so the first may come before the broker is connected.
+    gaps = [abs(ours[n][detector] - theirs[n][detector]) for n in ours.keys() & theirs.keys()]
     return [detector, sum(gap > 1e-6 for gap in gaps), f"{max(gaps):.2g}"]
 
 
