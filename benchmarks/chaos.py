@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+from benchmarks.tables import print_table
 from tagwatch.modelfile import save_model
 from tagwatch_models.clean_csv import write_recording
 from tagwatch_sim.plants import water
@@ -19,22 +20,26 @@ def main(data: Path) -> None:
     """It needs no data, but Mosquitto and the `dev` extra."""
     with tempfile.TemporaryDirectory() as scratch:
         _faults(Path(scratch))
-    print("\n| Disk writes, 25 tags at 1 Hz | Events | Written | In a day |\n|---|---|---|---|")
+    table = []
     for name, attacks in (("Normal operation", False), ("An attack every 17 minutes", True)):
         with tempfile.TemporaryDirectory() as scratch:
             rows = ROWS_A_DAY // 12
             events, written = _writes(Path(scratch), rows, attacks)
         daily = written * ROWS_A_DAY / rows / 2**20
-        print(f"| {name}, two hours | {events} | {written / 1024:,.0f} KiB | {daily:.1f} MiB |")
+        table.append(
+            [f"{name}, two hours", events, f"{written / 1024:,.0f} KiB", f"{daily:.1f} MiB"]
+        )
+    print_table(["Disk writes, 25 tags at 1 Hz", "Events", "Written", "In a day"], table)
 
 
 def _faults(folder: Path) -> None:
     outcome = run_chaos(folder, FAULTS, seed=0)
     faults = ", ".join(f"{count} of {kind}" for kind, count in sorted(outcome.faults.items()))
-    print("| Faults | Events committed | Received | Duplicates | Promises broken |")
-    print("|---|---|---|---|---|")
-    counts = f"{outcome.committed} | {outcome.received} | {outcome.duplicates}"
-    print(f"| {faults} | {counts} | {'; '.join(outcome.broken) or 'none'} |")
+    counts = outcome.committed, outcome.received, outcome.duplicates
+    print_table(
+        ["Faults", "Events committed", "Received", "Duplicates", "Promises broken"],
+        [[faults, *counts, "; ".join(outcome.broken) or "none"]],
+    )
 
 
 def _writes(folder: Path, rows: int, attacks: bool, rate: int = 250) -> tuple[int, int]:

@@ -8,30 +8,34 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.datasets import batadal
+from benchmarks.tables import print_table
 from tagwatch.detect import DEFAULT_DETECTORS
 from tagwatch.model import Model
 from tagwatch_models.attribution.accuracy import accuracy
 from tagwatch_models.attribution.explanation import Explanation, explain
 from tagwatch_models.evaluation import evaluate
-from tagwatch_models.labels import Interval, read_intervals, read_labels
+from tagwatch_models.labels import Interval, read_intervals
 from tagwatch_models.neural import export
 from tagwatch_models.neural.layers import FloatLayers, Network, Weights
-from tagwatch_models.reading import read_recording
 from tagwatch_models.recording import Recording
 from tagwatch_models.scoring import Scores, score_recording
 from tagwatch_models.training import train
 
+NETWORKS = (
+    *("Detector", "F1", "Attacks found", "Normal time in alarm", "Training (of CPU)", "A sample"),
+    *("File", "int8 and float agree: rows", "rows that either alarms on"),
+)
+NAMING = (
+    *("Detectors", "Attacked tag among the first three live suspects: at the first alarm"),
+    *("at any time", "`explain` precision", "recall", "F1", "F1 of all five candidates"),
+)
+
 
 def main(data: Path) -> None:
-    folder = data / "batadal"
-    normal, attacked = (read_recording([folder / f"BATADAL_dataset0{n}.csv"]) for n in (3, 4))
-    labels = read_labels(folder / "attacks_dataset04.csv", attacked)
+    [(normal, attacked)] = batadal(data)
     models = {", ".join(DEFAULT_DETECTORS): train(normal)}
-    print(
-        "| Detector | F1 | Attacks found | Normal time in alarm | Training (of CPU) | A sample "
-        "| File | int8 and float agree: rows | rows that either alarms on |"
-    )
-    print("|---" * 9 + "|")
+    rows = []
     for name in ("autoencoder", "bigan"):
         with patch.object(export, "quantise", wraps=export.quantise) as quantise:
             wall, cpu = time.perf_counter(), time.process_time()
@@ -39,21 +43,17 @@ def main(data: Path) -> None:
             wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         alarm = score_recording(model, attacked).alarm
         in_float = _float_scores(model, attacked, *quantise.call_args.args[:2]).alarm
-        same, result = alarm == in_float, evaluate(alarm, labels)
+        same, result = alarm == in_float, evaluate(alarm, attacked.labels)
         size = model.detectors[name].learned["network.tflite"].size
-        print(
-            f"| {name} | {result.f1:.2f} | {result.attacks_found} of {result.attacks} "
-            f"| {result.normal_time_in_alarm:.1%} | {wall:.0f} s ({cpu:.0f} s) "
-            f"| {_microseconds(model, name, attacked):.0f} µs | {size / 1024:.0f} KiB "
-            f"| {same.mean():.2%} | {same[alarm | in_float].mean():.1%} |"
-        )
+        found = f"{result.attacks_found} of {result.attacks}"
+        quality = f"{result.f1:.2f}", found, f"{result.normal_time_in_alarm:.1%}"
+        speed = f"{wall:.0f} s ({cpu:.0f} s)", f"{_microseconds(model, name, attacked):.0f} µs"
+        agreement = f"{same.mean():.2%}", f"{same[alarm | in_float].mean():.1%}"
+        rows.append([name, *quality, *speed, f"{size / 1024:.0f} KiB", *agreement])
+    print_table(NETWORKS, rows)
 
-    attacks = read_intervals(folder / "attacks_dataset04.csv")
-    print(
-        "\n| Detectors | Attacked tag among the first three live suspects: at the first alarm "
-        "| at any time | `explain` precision | recall | F1 | F1 of all five candidates |"
-    )
-    print("|---" * 7 + "|")
+    attacks = read_intervals(data / "batadal/attacks_dataset04.csv")
+    rows = []
     for name, model in models.items():
         hits = list(_live_hits(score_recording(model, attacked), attacked, attacks))
         first, ever = sum(any(each[:1]) for each in hits), sum(map(any, hits))
@@ -61,10 +61,10 @@ def main(data: Path) -> None:
         named, uncut = (
             accuracy(each, attacks) for each in (explained, list(map(_uncut, explained)))
         )
-        print(
-            f"| {name} | {first} of {len(attacks)} | {ever} of {len(attacks)} "
-            f"| {named.precision:.2f} | {named.recall:.2f} | {named.f1:.2f} | {uncut.f1:.2f} |"
-        )
+        live = (f"{count} of {len(attacks)}" for count in (first, ever))
+        figures = (f"{each:.2f}" for each in (named.precision, named.recall, named.f1, uncut.f1))
+        rows.append([name, *live, *figures])
+    print_table(NAMING, rows)
 
 
 def _float_scores(model: Model, recording: Recording, network: Network, weights: Weights) -> Scores:

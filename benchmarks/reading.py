@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.tables import print_table
 from tagwatch_models.clean_csv import iso_texts
 from tagwatch_models.reading import read_recording
 
@@ -19,30 +20,31 @@ MIB = 1 << 20
 
 def main(data: Path) -> None:
     """The files are made here, so `data` is not needed."""
-    print("| File | Rows | MiB on disk | Seconds | CPU seconds | Peak MiB | Peak / array |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    table: list[list[str]] = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "recording.csv")
-        small = _report("ISO times, 4 decimals", path, ROWS, "plain")
-        _report("17 digits, 1% of cells empty", path, ROWS, "precise")
-        _report("Semicolons, decimal commas, UTF-16", path, ROWS, "european")
-        large = _report("ISO times, 4 decimals", path, 10 * ROWS, "plain")
+        small = _measure(table, "ISO times, 4 decimals", path, ROWS, "plain")
+        _measure(table, "17 digits, 1% of cells empty", path, ROWS, "precise")
+        _measure(table, "Semicolons, decimal commas, UTF-16", path, ROWS, "european")
+        large = _measure(table, "ISO times, 4 decimals", path, 10 * ROWS, "plain")
+    header = ["File", "Rows", "MiB on disk", "Seconds", "CPU seconds", "Peak MiB", "Peak / array"]
+    print_table(header, table)
     time_ratio, memory_ratio = (b / a for a, b in zip(small, large, strict=True))
     print(
-        f"\nEach has {TAGS} tags. Peak is the whole process's. Ten times the rows take "
+        f"Each has {TAGS} tags. Peak is the whole process's. Ten times the rows take "
         f"{time_ratio:.1f} times the CPU time and {memory_ratio:.1f} times the memory."
     )
 
 
-def _report(title: str, path: Path, rows: int, style: str) -> tuple[float, float]:
+def _measure(
+    table: list[list[str]], title: str, path: Path, rows: int, style: str
+) -> tuple[float, float]:
     _write(path, rows, style)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
         seconds, cpu, peak, array = fresh.submit(_load, path, rows).result()
-    print(
-        f"| {title} | {rows:,} | {path.stat().st_size / MIB:.0f} | {seconds:.1f} | {cpu:.1f} "
-        f"| {peak / MIB:.0f} | {peak / array:.2f} |",
-        flush=True,
-    )
+    sizes = f"{rows:,}", f"{path.stat().st_size / MIB:.0f}"
+    costs = f"{seconds:.1f}", f"{cpu:.1f}", f"{peak / MIB:.0f}", f"{peak / array:.2f}"
+    table.append([title, *sizes, *costs])
     return cpu, peak
 
 

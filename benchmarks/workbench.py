@@ -6,6 +6,7 @@ import resource
 import statistics
 import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Page
 
+from benchmarks.tables import print_table
 from tagwatch.publish.client import make_client, parse_broker
 from tagwatch_models.clean_csv import write_recording
 from tagwatch_models.recording import Recording
@@ -23,6 +25,7 @@ from tests.support.workbench import browser_page, workbench
 GRID = ("vote.window=10:100:10", "vote.p_min=0.001:0.01:0.001", "vote.alpha=0.9:0.99:0.01")
 ROWS = 500_000
 MONITORS, SECONDS = 100, 20
+Row = tuple[str, str, str]
 
 # Resolves with the milliseconds from a click until the frame after the plots were drawn anew.
 TIME_A_CLICK = """button => new Promise((done) => {
@@ -35,15 +38,14 @@ TIME_A_CLICK = """button => new Promise((done) => {
 
 
 def main(data: Path) -> None:
-    print("| What | Result | Target |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        for normal in ("train_dataset02.csv", "train_dataset01.csv"):
-            sweep(data / "ctown-2018" / normal, Path(folder))
-        zoom(Path(folder))
-        live(Path(folder))
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        normals = (data / f"ctown-2018/train_dataset0{n}.csv" for n in (2, 1))
+        rows = [*(sweep(normal, folder) for normal in normals), *zoom(folder), live(folder)]
+    print_table(["What", "Result", "Target"], rows)
 
 
-def sweep(normal: Path, folder: Path) -> None:
+def sweep(normal: Path, folder: Path) -> Row:
     files = normal, normal.with_name("train_dataset02.csv")
     cpu, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     fresh = os.environ | {"XDG_CACHE_HOME": str(folder)}
@@ -51,15 +53,12 @@ def sweep(normal: Path, folder: Path) -> None:
     seconds = time.perf_counter() - start
     cpu_seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(cpu[:2])
     done.check_returncode()
-    print(
-        f"| {len(json.loads(done.stdout)):,} `vote` settings, learning from the normal rows of "
-        f"{normal.name} and scoring {files[1].name} "
-        f"| {seconds:.0f} s on {os.cpu_count()} cores "
-        f"({cpu_seconds:.0f} s of CPU) | under 60 s |"
-    )
+    what = f"{len(json.loads(done.stdout)):,} `vote` settings, learning from the normal rows of "
+    result = f"{seconds:.0f} s on {os.cpu_count()} cores ({cpu_seconds:.0f} s of CPU)"
+    return f"{what}{normal.name} and scoring {files[1].name}", result, "under 60 s"
 
 
-def zoom(folder: Path) -> None:
+def zoom(folder: Path) -> Iterator[Row]:
     random = np.random.default_rng(0)
     values = np.sin(np.arange(ROWS) / 5000)[:, None] + random.normal(0, 0.1, (ROWS, 4))
     spikes = np.linspace(1000, ROWS - 1000, 50).astype(int)
@@ -72,19 +71,18 @@ def zoom(folder: Path) -> None:
         with browser_page(bench.address) as page:
             page.locator(".when").get_by_text("→").wait_for()
             times = [_time_a_click(page, name) for name in (["Zoom in"] * 9 + ["All"]) * 3]
-    print(
-        f"| A zoom in {ROWS:,} rows, from the click in Chromium to two plots drawn "
-        f"| median {statistics.median(times):.0f} ms, slowest {max(times):.0f} ms | under 300 ms |"
-    )
+    what = f"A zoom in {ROWS:,} rows, from the click in Chromium to two plots drawn"
+    result = f"median {statistics.median(times):.0f} ms, slowest {max(times):.0f} ms"
+    yield what, result, "under 300 ms"
     kept = len(set(drawn) & set(values[spikes, 0]))
-    print(f"| One-row spikes in the plot of all {ROWS:,} rows | {kept} of {len(spikes)} | all |")
+    yield f"One-row spikes in the plot of all {ROWS:,} rows", f"{kept} of {len(spikes)}", "all"
 
 
 def _time_a_click(page: Page, name: str) -> float:
     return page.get_by_role("button", name=name, exact=True).evaluate(TIME_A_CLICK)
 
 
-def live(folder: Path) -> None:
+def live(folder: Path) -> Row:
     """Each simulated monitor has its own connection, and sends an event and a score a second."""
     with ExitStack() as stack:
         mosquitto = stack.enter_context(Mosquitto(folder, guarded=["max_queued_messages 1000"]))
@@ -109,7 +107,5 @@ def live(folder: Path) -> None:
         page.wait_for_timeout(3000)
         tiles = page.locator(".tile").count()
         heard = page.locator(".figures div", has_text="Events heard").locator("dd").inner_text()
-    print(
-        f"| {MONITORS} simulated monitors on one Mosquitto, each sending an event a second "
-        f"| {tiles} shown on Live; {heard} of {MONITORS * SECONDS:,} events | all |"
-    )
+    what = f"{MONITORS} simulated monitors on one Mosquitto, each sending an event a second"
+    return what, f"{tiles} shown on Live; {heard} of {MONITORS * SECONDS:,} events", "all"
