@@ -13,7 +13,7 @@ from tagwatch.sources.tags import TAG_KEYS, Scaling, Tag, parse_name, parse_scal
 FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 BIT_TABLES = ("coil", "discrete")
 ADDRESSES = 65536
-# type: how NumPy reads it, once its bytes are in order
+# How NumPy reads each type, once its bytes are in order
 TYPES: dict[str, np.dtype[Any]] = {
     "bool": np.dtype(">u2"),
     "int16": np.dtype(">i2"),
