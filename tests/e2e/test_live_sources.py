@@ -31,8 +31,9 @@ def test_live_equals_offline_over_a_serial_line(tmp_path):
 
 def test_losing_a_source_is_one_link_alarm_and_no_process_alarm(tmp_path):
     save_model(water_model(), tmp_path / "plant.model")
-    plant = "--rows", 1500, "--no-attacks", "--rate", 200, "--plcs", 3, "--pace", "poller"
-    fault = "--fault", "disconnect,plc=2,start=400,rows=600"
+    plant = "--rows", 2700, "--no-attacks", "--rate", 200, "--plcs", 3, "--pace", "poller"
+    # At least 9 s: only an outage that outlasts the source's timeout of 3 s is an alarm.
+    fault = "--fault", "disconnect,plc=2,start=400,rows=1800"
     with (
         Mosquitto(tmp_path) as broker,
         Listener(broker) as heard,
