@@ -41,7 +41,7 @@ class _Poller:
     def note_faults(self, faults: Mapping[int, str]) -> None:
         """Log each tag that the device will not give, once."""
         self.faults = faults
-        if news := sorted(faults.keys() - self.logged):
+        if faults and (news := sorted(faults.keys() - self.logged)):
             self.logged.update(news)
             named = listing(f"{self.source.tags[tag].name} ({faults[tag]})" for tag in news)
             log.warning("%s", printable(f"{self.source.name} does not give {named}"))

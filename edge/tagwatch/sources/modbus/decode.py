@@ -27,13 +27,13 @@ class Decoder:
             for kind, group in by_type.items()
         }
 
+    @np.errstate(invalid="ignore")  # widening a signalling NaN would warn
     def __call__(self, replies: bytes) -> Floats:
         data = np.frombuffer(replies, np.uint8)
         values = self._blank.copy()
-        with np.errstate(invalid="ignore"):  # widening a signalling NaN would warn
-            for kind, (positions, places, masks) in self._groups.items():
-                stored = data.take(places).view(TYPES[kind]).ravel()
-                values[positions] = (stored & masks) != 0 if kind == "bool" else stored
+        for kind, (positions, places, masks) in self._groups.items():
+            stored = np.frombuffer(data.take(places), TYPES[kind])
+            values[positions] = (stored & masks) != 0 if kind == "bool" else stored
         return values
 
 

@@ -64,7 +64,9 @@ class _Question(NamedTuple):
     answer: asyncio.Future[bytes]
 
 
-class Wire(asyncio.Protocol):
+class Wire(asyncio.BufferedProtocol):
+    """It lends a socket its own buffer, or asyncio would map and free 256 KiB for each reply."""
+
     def __init__(self, line: Line) -> None:
         self.open = True
         self.silences = 0
@@ -72,6 +74,7 @@ class Wire(asyncio.Protocol):
         self._line = line
         self._framer = (FramerRTU if line.rtu else FramerSocket)(DecodePDU(False))
         self._transport: asyncio.Transport | None = None
+        self._inbox = memoryview(bytearray(_MOST_BUFFERED))
         self._buffer = b""
         self._transaction = 0
         self._question: _Question | None = None
@@ -127,7 +130,14 @@ class Wire(asyncio.Protocol):
         if self._transport:
             self._transport.abort()
 
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._inbox
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self.data_received(bytes(self._inbox[:nbytes]))
+
     def data_received(self, data: bytes) -> None:
+        """A serial port calls this itself."""
         self._buffer = (self._buffer + data)[-_MOST_BUFFERED:]
         while self._buffer:
             used, unit, transaction, message = self._framer.decode(self._buffer)
