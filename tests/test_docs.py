@@ -14,6 +14,7 @@ from tagwatch.config import load_config
 from tagwatch.detect import DETECTORS, detector_class
 from tests.support.broker import Mosquitto
 from tests.support.programs import TAGWATCH, free_port, need_program, wait_for_port, wait_until
+from tests.support.simulator import patient
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,7 +44,9 @@ class Terminal:
         self.lasting = []
 
     def local(self, text):
-        return text.replace("1883", str(self.broker.port)).replace("5020", str(self.plc))
+        """In one pass, since one free port may hold the digits of another usual one."""
+        ports = {"1883": self.broker.port, "5020": self.plc}
+        return re.sub("|".join(ports), lambda usual: str(ports[usual[0]]), text)
 
     def type(self, line):
         program, *words = shlex.split(self.local(line), comments=True)
@@ -53,6 +56,8 @@ class Terminal:
             words.append(self.broker.url)
         elif words[0] == "workbench":
             words += ["--port", "0"]
+        elif words[0] == "probe" and "://" in words[1]:
+            words += ["--set", "timeout=30s"]
         elif program == "mosquitto_sub":
             words += ["-p", str(self.broker.port)]
         command = [*(TAGWATCH if program == "tagwatch" else [need_program(program)]), *words]
@@ -63,7 +68,9 @@ class Terminal:
         self.start(command)
         if "--write-config" in words:
             wait_for_port(self.plc)
-            wait_until((self.folder / "plant.toml").exists, "the config")
+            config = self.folder / "plant.toml"
+            wait_until(config.exists, "the config")
+            config.write_text(patient(config.read_text()))
 
     def start(self, command):
         log = self.folder / f"{len(self.lasting)}.log"

@@ -7,6 +7,7 @@ from tagwatch.modelfile import save_model
 from tests.support.broker import Listener, Mosquitto
 from tests.support.devices import serial_line
 from tests.support.live import Running, assert_live_equals_offline, water_model
+from tests.support.programs import free_port
 from tests.support.simulator import Simulator
 
 FLAGS = {"modbus": "--modbus", "modbus+rtu": "--rtu", "opc.tcp": "--opcua"}
@@ -34,14 +35,15 @@ def test_losing_a_source_is_one_link_alarm_and_no_process_alarm(tmp_path):
     plant = "--rows", 2700, "--no-attacks", "--rate", 200, "--plcs", 3, "--pace", "poller"
     # At least 9 s: only an outage that outlasts the source's timeout of 3 s is an alarm.
     fault = "--fault", "disconnect,plc=2,start=400,rows=1800"
+    ports = "--modbus", f"127.0.0.1:{free_port(in_a_row=3)}"
     with (
         Mosquitto(tmp_path) as broker,
         Listener(broker) as heard,
-        Simulator(tmp_path, *plant, *fault, "--broker", broker.url) as sim,
+        Simulator(tmp_path, *plant, *fault, *ports, "--broker", broker.url) as sim,
     ):
         with Running(sim.config) as daemon:
             sim.wait_for_end()
-            heard.wait_for("alarms", lambda event: event["event"] == "cleared")
+            heard.wait_for_event(event="cleared")
             daemon.stop()
         heard.wait_for("status", lambda status: status["state"] == "offline")
     events = [(event["kind"], event["event"]) for event in heard.events()]

@@ -13,6 +13,7 @@ from tagwatch_sim.replay import Replay
 from tagwatch_sim.servers import Address
 from tagwatch_sim.servers.opcua import DECOY
 from tagwatch_sim.simulator import serving
+from tests.support.programs import free_port
 
 ROWS = np.array([[1.5, np.nan, 3.0], [4.0, 5.0, 6.0], [7.0, 8.0, 9.0]])
 RECORDING = Recording(("a", "b", "c"), np.arange(3.0), ROWS, 1.0)
@@ -22,12 +23,13 @@ def fault(kind, **settings):
     return [Fault(kind, 0, 1, **settings)]
 
 
-def over(protocol, talk):
+def over(protocol, talk, pace="auto"):
     """Run `talk(replay, url)` against a replay that stands at its first row."""
 
     async def main():
-        replay = Replay(RECORDING, 1e6)
-        async with asyncio.timeout(120), serving(replay, **{protocol: Address()}) as [endpoint]:
+        replay = Replay(RECORDING, 1e6, pace=pace)
+        address = Address(port=free_port())  # it must stay free through a fault
+        async with asyncio.timeout(120), serving(replay, **{protocol: address}) as [endpoint]:
             await talk(replay, endpoint.url)
 
     asyncio.run(main())
@@ -120,7 +122,7 @@ def test_a_loop_counts_on_with_a_gap_between_laps():
         playing.cancel()
         assert sorted(seen) == [1, 2, 3, 7, 8, 9, 13]
 
-    over("modbus", talk)
+    over("modbus", talk, pace="poller")
 
 
 def test_the_clock_pace_waits_for_nobody_and_keeps_the_rate():

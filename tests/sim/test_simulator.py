@@ -17,9 +17,18 @@ from tagwatch_sim.replay import Replay
 from tagwatch_sim.servers import Address
 from tagwatch_sim.simulator import serving
 from tests.support.devices import serial_line
+from tests.support.programs import free_port
+from tests.support.simulator import patient
 
 FREE = Address()
 FLAT_OUT = 1e6
+
+
+@pytest.fixture(autouse=True)
+def _lasting_patience(monkeypatch):
+    """No busy machine may use it up. How it is earned and spent is tested with no clock."""
+    for name in ("poller.FIRST_PATIENCE", "poller.MOST_PATIENCE", "replay.MOST_PATIENCE"):
+        monkeypatch.setattr(f"tagwatch_sim.{name}", 100.0)
 
 
 def table(rows, tags):
@@ -46,7 +55,7 @@ def poll(folder, replay, on_sample=lambda _: None, **ways):
 
         async with serving(replay, **ways) as endpoints:
             path = folder / "plant.toml"
-            path.write_text(config_text(endpoints, replay.interval), "utf-8")
+            path.write_text(patient(config_text(endpoints, replay.interval)), "utf-8")
             config = load_config(path)
             tags = replay.recording.tags
             sampler = Sampler(config.sources, tags, config.period, keep, lambda *_: None)
@@ -121,7 +130,7 @@ def test_no_fault_becomes_a_wrong_value(tmp_path, way):
         Fault("hole", 350, 50, tags=("T2",)),
     ]
     replay = Replay(recording, FLAT_OUT, 2, faults, pace="poller")
-    samples = poll(tmp_path, replay, **{way: FREE})
+    samples = poll(tmp_path, replay, **{way: Address(port=free_port(in_a_row=2))})
     assert [sample.number for sample in samples] == recording.numbers.tolist()
     expected = recording.values.copy()
     expected[20:30, 0] = expected[350:, 2] = expected[50:60, 3:] = expected[150:160, 3:] = np.nan

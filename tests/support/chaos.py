@@ -19,6 +19,7 @@ from tests.support.programs import wait_until
 from tests.support.site import Cable, Plc, write_site
 
 _ROWS_PER_ATTACK, _ATTACKED_ROWS = 100, 15
+_BRIEF_KEEPALIVE = 'keepalive = "1s"'
 
 
 class Outcome(NamedTuple):
@@ -70,7 +71,7 @@ def run_chaos(folder, faults, seed):
         Listener(broker) as heard,
         Cable(broker.port) as cable,
         _RestlessPlc() as plc,
-        Running(write_site(folder, cable.url, plc, mqtt='keepalive = "1s"')) as daemon,
+        Running(write_site(folder, cable.url, plc, mqtt=_BRIEF_KEEPALIVE, timeout="2s")) as daemon,
     ):
 
         def restart_plc():
@@ -93,7 +94,7 @@ def run_chaos(folder, faults, seed):
         _let_rows_pass(plc, _ROWS_PER_ATTACK)
         plc.until = 0
         # No keep-alive may run out now, or the goodbye would be lost with the connection.
-        write_site(folder, broker.url, plc)
+        write_site(folder, broker.url, plc, timeout="2s")
         daemon.reload()
         daemon.wait_for_log(f"publishing to {broker.url}")
         heard.catch_up()

@@ -111,8 +111,12 @@ class Device(socketserver.ThreadingTCPServer):
             with suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
 
-    def finish_request(self, connection, _):
+    def verify_request(self, connection, _):
+        """On the accepting thread, so that `hang_up` misses none and they stay in order."""
         self.connections.append(connection)
+        return True
+
+    def finish_request(self, connection, _):
         size = 8 if self.rtu else 12
         with suppress(OSError):
             while len(frame := connection.recv(size, socket.MSG_WAITALL)) == size:

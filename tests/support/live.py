@@ -16,7 +16,7 @@ from tagwatch_models.training import train
 from tagwatch_sim.plants import water
 from tests.support.broker import EVENT_SCHEMA, Listener, Mosquitto
 from tests.support.programs import TAGWATCH, tagwatch, wait_until
-from tests.support.simulator import Simulator
+from tests.support.simulator import Simulator, patient
 
 
 class Running:
@@ -86,7 +86,7 @@ def assert_live_equals_offline(folder, *serving, rows=1200, rate=500):
     ):
         settings = "[mqtt]\nstatus_every = '200ms'"
         sim.config.write_text(
-            "flood_limit = 0\n" + sim.config.read_text().replace("[mqtt]", settings)
+            "flood_limit = 0\n" + patient(sim.config.read_text()).replace("[mqtt]", settings)
         )
         with Running(sim.config) as daemon:
             assert sim.wait_for_end() == rows

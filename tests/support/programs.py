@@ -6,10 +6,14 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, suppress
 
 import pytest
 
 TAGWATCH = [sys.executable, "-m", "tagwatch"]
+# Below the ports that the system hands out by itself, to servers on port 0 and to clients.
+_UNTRIED_PORTS = iter(range(20_000, 32_000))
+_CLAIMS = ExitStack()
 
 
 def tagwatch(*arguments, **options):
@@ -31,10 +35,20 @@ def need_program(name):
     return found or unavailable(f"{name} is not installed")
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+def free_port(in_a_row=1):
+    """A TCP port, or the first of several, that no other test takes while nothing listens on it.
+
+    The UDP port of the same number is held until exit, as a lock between processes.
+    """
+    for first in _UNTRIED_PORTS:
+        with suppress(OSError), ExitStack() as claim:
+            for port in range(first, first + in_a_row):
+                claim.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
+                with socket.socket() as probe:
+                    probe.bind(("127.0.0.1", port))
+            _CLAIMS.push(claim.pop_all())
+            return first
+    raise OSError("no port is free")
 
 
 def wait_until(condition, what, seconds=60):

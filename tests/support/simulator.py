@@ -7,6 +7,13 @@ import tomllib
 from tests.support.programs import TAGWATCH, wait_until
 
 
+def patient(config_text):
+    """A config that the simulator wrote, with timeouts that no busy machine runs into."""
+    text, changed = re.subn(r"(?m)^timeout = .*", 'timeout = "30s"', config_text)
+    assert changed, config_text
+    return text
+
+
 class Simulator:
     """`tagwatch sim ARGUMENTS...` in `folder`, on a free Modbus TCP port unless told otherwise.
 

@@ -32,8 +32,13 @@ def site_model(period=1.0, rows=ROWS):
     return train(Recording(TAGS, times, normal_rows()[:rows], period))
 
 
-def write_site(folder, broker_url, plc, top="", mqtt="", *, model=True, sequence=True):
-    """Write a config named "site", and its model. `top` and `mqtt` are extra lines."""
+def write_site(
+    folder, broker_url, plc, top="", mqtt="", *, model=True, sequence=True, timeout="30s"
+):
+    """Write a config named "site", and its model. `top` and `mqtt` are extra lines.
+
+    A read that times out loses its row, so only a test of a lost link shortens `timeout`.
+    """
     if model:
         save_model(site_model(), folder / "site.model")
     counter = 'sequence = { table = "holding", address = 0, type = "uint32" }'
@@ -48,7 +53,8 @@ def write_site(folder, broker_url, plc, top="", mqtt="", *, model=True, sequence
         f'[mqtt]\nurl = "{broker_url}"',
         "" if "status_every" in mqtt else 'status_every = "100ms"',
         mqtt,
-        f'[[source]]\nname = "plc1"\nurl = "modbus://127.0.0.1:{plc.port}"\ntimeout = "2s"',
+        f'[[source]]\nname = "plc1"\nurl = "modbus://127.0.0.1:{plc.port}"',
+        f'timeout = "{timeout}"',
         counter if sequence else "",
         f"tags = [{', '.join(tags)}]",
     ]
@@ -79,8 +85,12 @@ class Server:
         self.stop()
 
     def start(self):
-        def handle(peer, *_):
+        def admit(peer, _):
+            """On the accepting thread, so that `stop` misses no connection."""
             self._peers.add(peer)
+            return True
+
+        def handle(peer, *_):
             peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
             with suppress(OSError):
                 self.serve(peer)
@@ -88,6 +98,7 @@ class Server:
 
         server = socketserver.ThreadingTCPServer(("127.0.0.1", self.port), handle, False)
         server.allow_reuse_address = server.daemon_threads = True
+        server.verify_request = admit
         server.server_bind()
         server.server_activate()
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()

@@ -1,5 +1,6 @@
 import csv
 import resource
+import time
 
 from tagwatch.cli import main
 from tagwatch.modelfile import save_model
@@ -16,6 +17,11 @@ def changes(heard, kind="process"):
 def test_a_standing_alarm_outlasts_kill_and_restart_once(tmp_path, broker, heard, plc):
     with Running(write_site(tmp_path, broker.url, plc)) as daemon:
         raised = raise_alarm(plc, heard)
+        evidence = tmp_path / "state" / "evidence" / f"{raised['id']}.csv"
+        wait_until(
+            lambda: evidence.exists() and evidence.read_text().count("\n") > raised["sample"],
+            "the evidence, which a thread writes after the event",
+        )
         for end in (daemon.kill, daemon.stop):
             end()
             heard.wait_for("status", lambda status: status["state"] == "offline")
@@ -28,7 +34,6 @@ def test_a_standing_alarm_outlasts_kill_and_restart_once(tmp_path, broker, heard
         daemon.stop()
     assert changes(heard) == ["raised", "cleared"]
 
-    evidence = tmp_path / "state" / "evidence" / f"{raised['id']}.csv"
     scores = tmp_path / "scores.csv"
     assert main(["score", str(tmp_path / "site.model"), str(evidence), "-o", str(scores)]) == 0
     with scores.open() as file:
@@ -68,7 +73,7 @@ def test_an_overflowing_outbox_keeps_the_newest_and_says_so(tmp_path, broker, he
 
 
 def test_a_lost_plc_is_one_alarm_and_few_log_lines(tmp_path, broker, heard, plc):
-    with Running(write_site(tmp_path, broker.url, plc)) as daemon:
+    with Running(write_site(tmp_path, broker.url, plc, timeout="2s")) as daemon:
         plc.play(5)
         plc.stop()
         lost = heard.wait_for_event(kind="link", event="raised")
@@ -129,6 +134,7 @@ def test_a_reload_takes_what_is_sound_and_refuses_the_rest(tmp_path, broker, hea
         daemon.reload()
         heard.wait_for_event(id=raised["id"], event="cleared")
         heard.wait_for("status", lambda status: status["model"] != first)
+        heard.wait_for("active", lambda active: active["alarms"] == [])
     with Listener(broker) as late:
         late.wait_for("active", lambda active: active["alarms"] == [])
         late.wait_for("status", lambda status: status["state"] == "offline")
@@ -152,7 +158,7 @@ def test_steps_of_the_clock_disturb_neither_polling_nor_a_shelf(tmp_path, broker
     with Running(config, PYTHONPATH=tmp_path):
         raise_alarm(plc, heard)
         assert main(["shelve", str(config), "process"]) == 0
-        for seconds in (1e8, -1e9):
+        for seconds in (1e8, round(1e9 - time.time())):  # years ahead, then back to 2001
             step_clock(seconds)
             plc.play(10, attacked=True)
             wait_until(lambda: heard.wait_for("status")["sample"] == plc.counter, "the status")
