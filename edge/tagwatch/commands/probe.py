@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import math
+import re
 import sys
 import time
 import tomllib
@@ -22,6 +23,7 @@ from tagwatch.sources.report import columns, shown
 from tagwatch.text import printable
 
 _URL_OPTIONS = ("set", "unit", "table", "address", "register", "count", "type", "output")
+_ADDRESS = re.compile(r"\d+(\.\d+){3}|[\w.-]+:\d+")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if "://" in args.target:
         return _explore(args)
+    if _ADDRESS.fullmatch(args.target) and not Path(args.target).exists():
+        raise InputError(
+            f"{args.target}: say which protocol it speaks; "
+            f"write modbus://{args.target} or opc.tcp://{args.target}"
+        )
     for option in _URL_OPTIONS:
         if getattr(args, option) is not None:
             raise InputError(f"--{option} goes with a URL, not with a config; leave it out")

@@ -12,8 +12,11 @@ from tagwatch.publish.topics import topic_fault
 if TYPE_CHECKING:
     from tagwatch.sources import SourceConfig
 
-_SETTINGS = ("model", "state_dir", "learn", "checkpoint_every", "evidence_mib", "flood_limit")
-KEYS = ("name", "period", *_SETTINGS, "mqtt", "source")
+_SETTINGS = (
+    *("period", "model", "state_dir", "learn"),
+    *("checkpoint_every", "evidence_mib", "flood_limit"),
+)
+KEYS = ("name", *_SETTINGS, "mqtt", "source")
 
 
 @dataclass(frozen=True)

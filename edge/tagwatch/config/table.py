@@ -30,6 +30,9 @@ class Table:
     def allow(self, *keys: str) -> None:
         """Refuse any other key. Call it first, so that a typo is not reported as a missing key."""
         for key in self._entries:
+            if key == "password" and "password_file" in keys:
+                # By spelling it would be password_env, whose value is shown in messages.
+                raise self.error("a password goes in a file; did you mean 'password_file'?")
             if key not in keys:
                 raise self.error(f"unknown key {key!r}; {suggest(key, keys)}")
 

@@ -31,7 +31,8 @@ class OpcUaSource(SourceConfig):
 
 
 def parse(table: Table) -> OpcUaSource:
-    table.allow(*KEYS)
+    # A source that was Modbus often keeps its unit, which here cannot change what is read.
+    table.allow(*KEYS, *(["unit"] if "unit" in table else []))
     name, _, timeout = parse_basics(table)
     tags = parse_tags(table, NODE_KEYS, parse_variable)
     sequence = parse_counter(table.table("sequence")) if "sequence" in table else None

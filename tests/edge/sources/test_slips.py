@@ -1,0 +1,51 @@
+"""Slips that are easy to make in a first config, and what each is answered with."""
+
+import pytest
+
+from tagwatch.cli import main
+from tagwatch.config import load_config
+from tagwatch.errors import InputError
+
+OPCUA = """
+[[source]]
+name = "plc1"
+url = "opc.tcp://127.0.0.1:4840"
+tags = [{ name = "L_T1", node = "nsu=urn:plant;s=L_T1" }]
+"""
+MQTT = '[mqtt]\nurl = "mqtt://127.0.0.1"\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text):
+        (tmp_path / "site.toml").write_text(text)
+        return load_config(tmp_path / "site.toml")
+
+    return load
+
+
+def test_a_unit_left_on_an_opcua_source_changes_nothing(load):
+    assert load(OPCUA + "unit = 1").sources == load(OPCUA).sources
+
+
+def test_a_modbus_key_that_would_change_values_is_refused_on_an_opcua_source(load):
+    with pytest.raises(InputError, match="unknown key 'order'"):
+        load(OPCUA + 'order = "CDAB"')
+
+
+def test_a_period_in_a_source_is_sent_to_the_top(load):
+    with pytest.raises(InputError, match="period belongs at the top"):
+        load(OPCUA + 'period = "1s"')
+
+
+@pytest.mark.parametrize("text", [OPCUA, OPCUA + MQTT], ids=["source", "mqtt"])
+def test_a_password_in_the_config_is_sent_to_a_file_and_not_repeated(load, text):
+    with pytest.raises(InputError, match="did you mean 'password_file'") as refusal:
+        load(text + 'username = "me"\npassword = "hunter2"')
+    assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "localhost:502"])
+def test_probing_a_bare_address_asks_for_its_protocol(address, capsys):
+    assert main(["probe", address]) == 2
+    assert f"modbus://{address} or opc.tcp://{address}" in capsys.readouterr().err
