@@ -45,10 +45,9 @@ def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
         yield "model", f"{setup.model_path}: to be learned from {rough_duration(config.learn)}"
     yield "publish", f"to {mqtt.broker} under {mqtt.topic_prefix}/{config.name}/"
     yield "state", str(config.state_dir)
-    watched = set(setup.tags)
-    if unused := [tag for tag in config.tag_names if tag not in watched]:
+    if unused := setup.unwatched:
         yield "note", f"the model does not know {listing(unused)}; they are polled but not watched"
-    values = (config.learn or 0) / config.period * len(watched)
+    values = (config.learn or 0) / config.period * len(setup.tags)
     if not model and not config.sequenced and values > _VALUES_A_PI_CAN_LEARN:
         yield "note", f"training on {values:,.0f} values may need more memory than the unit allows"
     if not mqtt.broker.verify:

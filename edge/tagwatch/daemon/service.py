@@ -26,12 +26,13 @@ from tagwatch.daemon.learning import Learning, retire_recording
 from tagwatch.daemon.ledger import Ledger
 from tagwatch.daemon.setup import Setup, prepare
 from tagwatch.detect.base import BRIDGED
-from tagwatch.errors import InputError
+from tagwatch.errors import InputError, listing
 from tagwatch.publish import payloads
 from tagwatch.publish.publisher import Publisher
 from tagwatch.publish.terminal import describe
 from tagwatch.sample import Sample
 from tagwatch.sources import SourceConfig
+from tagwatch.sources.assemble import STALLED, Habit
 from tagwatch.sources.sampler import Sampler
 
 log = logging.getLogger(__name__)
@@ -213,20 +214,26 @@ class Daemon:
             ledger.end("system:learning", "there is a model")
             self._stage = Detection(setup, setup.model, ledger)
             log.info("detecting with %s (%.12s)", setup.model_path, setup.digest)
+            if setup.unwatched:
+                log.warning("the model does not know %s", listing(setup.unwatched))
         else:
             for key in (*detected(ledger), "system:evidence"):
                 ledger.end(key, "learning began")
             self._stage = Learning(setup, ledger, self._on_trained)
 
     def _start_sampler(self) -> None:
-        config, ledger = self._setup.config, self._ledger
+        config, model, ledger = self._setup.config, self._setup.model, self._ledger
         links = {key for key in ledger.book.standing if key.startswith("link:")}
         for key in sorted(links - {f"link:{source.name}" for source in config.sources}):
             ledger.end(key, "the source is no longer polled")
         # With no counter, nothing says how many samples went by since the last.
         self._gap = bool(ledger.sample) and not config.sequenced
+        # Or a restart would take the stalled source's first answer for its return.
+        told = (event.condition for event in ledger.book.standing.values())
+        stalled = any(each.kind == "link" and each.message.endswith(STALLED) for each in told)
+        habit = Habit(model.period if model else config.period, stalled)
         self._sampler = Sampler(
-            *_sampling(self._setup), self._on_sample, self._on_link, ledger.sample
+            *_sampling(self._setup), self._on_sample, self._on_link, ledger.sample, habit
         )
         self._spawn("sampler", self._sampler.run())
 

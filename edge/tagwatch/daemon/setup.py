@@ -30,6 +30,12 @@ class Setup:
         return self.model.tags if self.model else self.config.tag_names
 
     @property
+    def unwatched(self) -> list[str]:
+        """The tags that are polled, and that the model does not know."""
+        watched = set(self.tags)
+        return [tag for tag in self.config.tag_names if tag not in watched]
+
+    @property
     def secret_checks(self) -> list[Callable[[], object]]:
         """Each reads a password or a key, and raises `InputError` if it cannot."""
         return [self.mqtt.with_password, *(source.check for source in self.config.sources)]

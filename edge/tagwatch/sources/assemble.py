@@ -5,6 +5,7 @@ counter value does (`ByCounter`). Either way a sample leaves as soon as the sour
 keeping up have given their part, and the tags of the others are missing from it.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,6 +22,7 @@ MOST_ROWS_WAITING = 4
 """A source that falls this many rows behind another is no longer waited for."""
 STALL_SECONDS, STALL_ROWS = 60.0, 5
 """A counter has stalled once it has stood still for the longer of these."""
+STALLED = "has a sequence counter that stands still"
 
 
 class Turn(NamedTuple):
@@ -33,6 +35,18 @@ class Turn(NamedTuple):
     """The same moment in seconds since 1970."""
 
 
+class Habit(NamedTuple):
+    """What is known of the sequence counters before the first poll."""
+
+    pace: float = math.inf
+    """The seconds per value to expect, until their own pace has been seen."""
+    stalled: bool = False
+    """Whether they had stalled at the last sample's number."""
+
+
+NO_HABIT = Habit()
+
+
 class Assembler(ABC):
     """Sources are known by their position."""
 
@@ -43,8 +57,10 @@ class Assembler(ABC):
         period: float,
         deliver: Callable[[Sample], None],
         last_number: int,
+        habit: Habit = NO_HABIT,
     ) -> None:
         self.samples = 0
+        self._habit = habit
         self._sources = sources
         self._period = period
         self._deliver = deliver
@@ -143,6 +159,8 @@ class ByCounter(Assembler):
         """Seconds per counter value, once it has been seen."""
 
     def begin(self, turn: Turn, polled: Iterable[int]) -> None:
+        if self._turn.number < 0:
+            self._last_clock = -math.inf if self._habit.stalled else turn.clock
         self._turn = turn
         if self._pace and not self._answering and turn.clock >= self._last_clock + self._pace:
             # With every counter out of reach, the other sources go on at the pace that it kept.
@@ -230,10 +248,9 @@ class ByCounter(Assembler):
         return {i: row.values for i, row in self._latest.items() if row.turn.clock >= since}
 
     def _stalled(self, source: int) -> str | None:
-        still = self._turn.clock - self._last_clock
-        if self._pace and still > max(STALL_SECONDS, STALL_ROWS * self._pace):
-            return "has a sequence counter that stands still" if source in self._rows else None
-        return None
+        patience = max(STALL_SECONDS, STALL_ROWS * (self._pace or self._habit.pace))
+        stalled = source in self._rows and self._turn.clock - self._last_clock > patience
+        return STALLED if stalled else None
 
     def _steps(self, start: int, end: int) -> int:
         """How far `end` is ahead of `start` the shorter way round; anything follows no count."""

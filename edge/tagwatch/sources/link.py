@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from tagwatch.sources.assemble import STALLED
 from tagwatch.sources.base import SourceConfig
 
 LONGEST_BACK_OFF = 15.0
@@ -19,6 +20,7 @@ class Link:
         self._source = source
         self._on_change = on_change
         self._failing_since: float | None = None
+        self._told: str | None = None
 
     def worked(self) -> None:
         self._failing_since = None
@@ -31,8 +33,11 @@ class Link:
         self.last_error = f"{self._source.name} ({self._source.url}) {problem}"
         if self._failing_since is None:
             self._failing_since = started
-        elif self.up is not False and now - self._failing_since >= self._source.timeout:
-            self.up = False
+            return
+        # A PLC that comes back with its program stopped must not be called unreachable for good.
+        news = self.up is not False or problem == STALLED != self._told
+        if news and now - self._failing_since >= self._source.timeout:
+            self.up, self._told = False, problem
             self._on_change(self._source.name, self.last_error)
 
     def back_off(self, now: float) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from tagwatch.errors import listing
 from tagwatch.sample import Sample
 from tagwatch.sources import require_tags
-from tagwatch.sources.assemble import ByClock, ByCounter, Turn
+from tagwatch.sources.assemble import NO_HABIT, ByClock, ByCounter, Habit, Turn
 from tagwatch.sources.base import LinkError, Reader, Shared, SourceConfig
 from tagwatch.sources.link import Link
 from tagwatch.text import printable
@@ -63,8 +63,8 @@ class _Poller:
 class Sampler:
     """Calls `on_sample` with each sample of `tags`, which follow on from `last_number`.
 
-    `on_link(source, problem)` is called once when a source is lost, and with None at its first
-    answer and at each return.
+    `on_link(source, problem)` is called once when a source is lost, again if its counter then
+    proves stalled, and with None at its first answer and at each return.
     """
 
     def __init__(
@@ -75,6 +75,7 @@ class Sampler:
         on_sample: Callable[[Sample], None],
         on_link: Callable[[str, str | None], None],
         last_number: int = 0,
+        habit: Habit = NO_HABIT,
     ) -> None:
         require_tags(sources, tags, "the config")
         shared: Shared = {}
@@ -82,7 +83,7 @@ class Sampler:
             _Poller(each, each.reader(shared), Link(each, on_link)) for each in sources
         ]
         assembler = ByCounter if any(source.sequenced for source in sources) else ByClock
-        self._assembler = assembler(sources, tags, period, on_sample, last_number)
+        self._assembler = assembler(sources, tags, period, on_sample, last_number, habit)
         self._period = period
         self._skipped_turns = 0
         self._turn = Turn(-1, 0.0, 0.0)
