@@ -109,7 +109,8 @@ class Kind(Protocol):
 
 def parse_basics(table: Table) -> tuple[str, str, float]:
     """A source's name, URL and timeout."""
-    return parse_name(table), split_url(table).geturl(), table.duration("timeout", "1s")
+    split_url(table)  # only to check it: joining its parts again drops a serial port's slashes
+    return parse_name(table), table.text("url").strip(), table.duration("timeout", "1s")
 
 
 def split_url(table: Table) -> SplitResult:

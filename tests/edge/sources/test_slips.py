@@ -5,6 +5,7 @@ import pytest
 from tagwatch.cli import main
 from tagwatch.config import load_config
 from tagwatch.errors import InputError
+from tests.support.devices import source_text
 
 OPCUA = """
 [[source]]
@@ -43,6 +44,11 @@ def test_a_password_in_the_config_is_sent_to_a_file_and_not_repeated(load, text)
     with pytest.raises(InputError, match="did you mean 'password_file'") as refusal:
         load(text + 'username = "me"\npassword = "hunter2"')
     assert "hunter2" not in str(refusal.value)
+
+
+def test_a_serial_url_is_shown_as_it_can_be_typed(load):
+    url = "modbus+serial:///dev/ttyUSB0"
+    assert load(source_text(url, [0])).sources[0].url == url
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1", "localhost:502"])
