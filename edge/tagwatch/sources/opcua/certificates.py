@@ -3,6 +3,7 @@
 import ipaddress
 import socket
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,11 +45,8 @@ def load_certificates(path: Path) -> list[x509.Certificate]:
 
 def load_identity(cert_file: Path, key_file: Path) -> Identity:
     certificate, data = load_certificates(cert_file)[0], _read(key_file)
-    load = (
-        serialization.load_pem_private_key if _PEM in data else serialization.load_der_private_key
-    )
     try:
-        key = load(data, None)
+        key = _private_key(data)
     except TypeError:
         raise InputError(f"{key_file}: is locked with a passphrase; save it without") from None
     except (ValueError, UnsupportedAlgorithm):
@@ -137,6 +135,13 @@ def encode(certificate: x509.Certificate, suffix: str = ".der") -> bytes:
 def encode_key(key: rsa.RSAPrivateKey) -> bytes:
     form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
     return key.private_bytes(*form, serialization.NoEncryption())
+
+
+@lru_cache(maxsize=32)  # checking a key is slow, and would hold up every poll at each reconnect
+def _private_key(data: bytes) -> object:
+    if _PEM in data:
+        return serialization.load_pem_private_key(data, None)
+    return serialization.load_der_private_key(data, None)
 
 
 def _read(path: Path) -> bytes:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from asyncua import ua
 
+from tagwatch.errors import InputError
 from tagwatch.sources.base import RETRY_TAGS, LinkError, Reader, Reading
 from tagwatch.sources.opcua.nodes import Node, Unreadable, Variable, number_in
 from tagwatch.sources.opcua.security import Credentials
@@ -22,7 +23,7 @@ _NO_NAMESPACE = "the server has no such namespace"
 class OpcUaReader(Reader):
     def __init__(self, source: "OpcUaSource") -> None:
         self._source = source
-        self._credentials = Credentials(source.security)
+        Credentials(source.security)  # so that a file which cannot be used is refused at once
         self._scale = Scaler(source.tags)
         variables = (*source.tags, source.sequence) if source.sequence else source.tags
         self._meant = {variable.node: variable.node for variable in variables}
@@ -60,7 +61,7 @@ class OpcUaReader(Reader):
     async def _open_session(self) -> Session:
         if not (self._session and self._session.connected and self._usable):
             await self.close()
-            self._session = Session(self._source.url, self._source.timeout, self._credentials)
+            self._session = Session(self._source.url, self._source.timeout, self._credentials())
             await self._session.open()
             await self._resolve(self._session)
             self._usable = True
@@ -68,6 +69,13 @@ class OpcUaReader(Reader):
         elif len(self._found) < len(self._meant) and time.monotonic() >= self._resolve_at:
             await self._resolve(self._session)
         return self._session
+
+    def _credentials(self) -> Credentials:
+        """Read anew for each session, since passwords and certificates are renewed in place."""
+        try:
+            return Credentials(self._source.security)
+        except InputError as error:
+            raise LinkError(f"cannot be logged in to: {error}") from None
 
     async def _resolve(self, session: Session) -> None:
         namespaces = await session.namespaces()
