@@ -18,6 +18,8 @@ from tagwatch.sources.opcua.certificates import encode, encode_key, fingerprint,
 from tests.support.devices import Polling, Tap, read_once, serial_line, source_text
 from tests.support.programs import free_port, need_program, tagwatch, unavailable, wait_until
 
+pytestmark = pytest.mark.timeout(900)  # whichever test comes first may have to download node-opcua
+
 PEERS = Path(__file__).parent / "peers"
 NODE_OPCUA = "node-opcua@2.167.0"
 PATIENT = 'timeout = "30s"\n'

@@ -64,6 +64,8 @@ def test_from_upload_to_a_model_that_alarms_as_shown(tmp_path):
         expect(page.locator(".launch")).to_contain_text("4 runs on 25 tags")
         page.get_by_role("button", name="Run", exact=True).click()
         expect(page.get_by_role("heading", name="4 runs")).to_be_visible()
+        # Views are drawn anew as the page hears of finished runs, which would undo a hover.
+        expect(page.locator("#progress")).to_contain_text("4 of 4 runs")
         page.get_by_label("Overlay run 4").click()
 
         go_to(page, "Label")
@@ -91,7 +93,9 @@ def test_from_upload_to_a_model_that_alarms_as_shown(tmp_path):
         curves.hover(position={"x": x, "y": y})
         assert abs(float(figure(page, "Recall").inner_text()) - point["recall"]) < 0.03
         chosen = threshold.input_value()
+        old_ranking = page.get_by_role("table").element_handle()
         curves.click(position={"x": x, "y": y})
+        old_ranking.wait_for_element_state("hidden")  # the link below is replaced along with it
         page.get_by_role("link", name="Deploy…").click()
         model = download(page, "Download", tmp_path / "chosen.model")
         assert threshold.input_value() == chosen != "1"

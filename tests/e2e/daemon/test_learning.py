@@ -5,6 +5,12 @@ from tagwatch_models.reading import read_recording
 from tests.support.live import Running
 from tests.support.site import TAGS, raise_alarm, write_site
 
+HELD_TRAINER = """
+import os, sys, time
+while "train" in sys.orig_argv and os.path.exists(os.environ["HOLD"]):
+    time.sleep(0.02)
+"""
+
 
 def learned(status):
     return (status.get("learning") or {}).get("progress", 0)
@@ -14,12 +20,20 @@ def test_it_learns_across_a_kill_and_then_detects(tmp_path, broker, heard, plc):
     top = 'period = "10ms"\nlearn = "6s"'
     config = write_site(tmp_path, broker.url, plc, top, model=False, sequence=False)
     plc.until = 10**9
-    with Running(config) as daemon:
+    # A status tells only of the present, so training has to last until one has told of it.
+    (tmp_path / "sitecustomize.py").write_text(HELD_TRAINER)
+    hold = tmp_path / "hold"
+    with Running(config, PYTHONPATH=tmp_path, HOLD=hold) as daemon:
         heard.wait_for("status", lambda status: learned(status) > 0.3)
         daemon.kill()
         heard.wait_for("status", lambda status: status["state"] == "offline")
         before = len(heard.on("status"))
+        hold.touch()
         daemon.start()
+        try:
+            heard.wait_for("status", lambda status: status.get("mode") == "training")
+        finally:
+            hold.unlink()
         heard.wait_for("status", lambda status: status.get("mode") == "detecting")
         since = heard.on("status")[before:]
         progress = [learned(status) for status in since if status["learning"]]

@@ -31,7 +31,7 @@ def test_each_action_on_the_command_line_is_an_event(tmp_path, broker, heard, pl
         assert main(["ack", str(config), raised["id"], "--note", "on my way"]) == 0
         assert main(["shelve", str(config), "process", "--for", "200ms"]) == 0
         heard.wait_for_event(action="unshelved")
-        assert heard.wait_for("active")["alarms"][0]["acknowledged"]
+        heard.wait_for("active", lambda active: [a for a in active["alarms"] if a["acknowledged"]])
     actions = [event for event in heard.events(id=raised["id"]) if "action" in event]
     assert [(event["action"], event["by"], event["note"]) for event in actions] == [
         ("acknowledged", getpass.getuser(), "on my way"),

@@ -45,7 +45,9 @@ def manager():
 def test_it_is_ready_and_feeds_the_watchdog_with_the_plc_down(tmp_path, broker, plc, manager):
     inbox, environment = manager
     plc.stop()
-    with Running(write_site(tmp_path, broker.url, plc), **environment) as daemon:
+    # The socket may hold only ten messages and drops the rest, so they must come slowly.
+    config = write_site(tmp_path, broker.url, plc, mqtt='status_every = "1h"')
+    with Running(config, **environment | {"WATCHDOG_USEC": "4000000"}) as daemon:
         told = [inbox.recv(100) for _ in range(4)]
         assert told == [b"STATUS=detecting", b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
         daemon.process.terminate()

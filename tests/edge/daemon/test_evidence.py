@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 
 from tagwatch.daemon.evidence import Evidence
@@ -36,6 +38,7 @@ def test_the_oldest_files_give_way_and_no_one_alarm_takes_all(tmp_path):
         evidence = Evidence(tmp_path, site_model(), 100_000)
         feed(evidence, 1, 2000, str(alarm))
         evidence.close()
+        os.utime(tmp_path / f"{alarm}.csv", (alarm, alarm))  # a coarse clock would give ties
     files = sorted(tmp_path.iterdir())
     assert [file.stem for file in files] == ["5", "6", "7"]
     assert sum(file.stat().st_size for file in files) <= 100_000

@@ -185,8 +185,11 @@ def test_a_device_that_ignores_each_connections_first_request():
 
 
 def test_a_connection_that_has_gone_deaf_is_replaced():
+    def first_in_use_is_deaf(asked, reply):
+        return None if asked.connection == device.asked[0].connection else reply
+
     with (
-        Device(MEMORY, quirk=lambda asked, reply: reply if asked.connection else None) as device,
+        Device(MEMORY, quirk=first_in_use_is_deaf) as device,
         Polling(source_text(device.url, [0], HASTY)) as polling,
     ):
         polling.wait_for([100])
@@ -265,6 +268,18 @@ def test_a_usb_adapter_that_is_replugged(tmp_path):
         for _ in range(2):
             with serial_line(port, f"tcp:127.0.0.1:{device.port}"):
                 polling.wait_for([100, 105], 2)
-                with pytest.raises(LinkError, match="in use by another program"):
-                    read_once(text)
+                polling.wait_for_return()
             polling.wait_for_loss()
+
+
+def test_a_serial_port_serves_one_program_at_a_time(tmp_path):
+    port = tmp_path / "ttyUSB0"
+    text = source_text(f"modbus+serial://{port}", [0, 5], PATIENT + "baud = 115200")
+    with (
+        Device(MEMORY, rtu=True) as device,
+        serial_line(port, f"tcp:127.0.0.1:{device.port}"),
+        Polling(text, period=0.05) as polling,
+    ):
+        polling.wait_for([100, 105])
+        with pytest.raises(LinkError, match="in use by another program"):
+            read_once(text)

@@ -158,10 +158,11 @@ def test_nodes_and_namespaces_that_appear_late(server, monkeypatch):
 
 
 @pytest.mark.parametrize("namespace", [f"nsu={PLANT}", "ns=2"])
-def test_a_restart_with_other_namespace_indexes_gives_no_other_variable(server, namespace):
+def test_a_restart_with_other_namespace_indexes_gives_no_other_variable(server, namespace, request):
     """After it, the plant is what was index 3, whose "a" reads -1."""
     array = server.get_node(ua.ObjectIds.Server_NamespaceArray)
     uris = array.read_value()
+    request.addfinalizer(lambda: array.write_value(uris))  # not while it is still polled
     with (
         Tap(server.port) as tap,
         Polling(source_text(tap.url, tags("a", namespace=namespace)), period=0.1) as polling,
@@ -171,11 +172,8 @@ def test_a_restart_with_other_namespace_indexes_gives_no_other_variable(server, 
         polling.wait_for_loss()
         before = len(polling.samples)
         array.write_value([*uris[:2], uris[3], uris[2], *uris[4:]])
-        try:
-            tap.start()
-            polling.wait_for([-1], 2)
-        finally:
-            array.write_value(uris)
+        tap.start()
+        polling.wait_for([-1], 2)
     assert [1.5] not in polling.rows[before:]
 
 

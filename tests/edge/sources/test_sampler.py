@@ -41,6 +41,7 @@ def test_a_source_that_comes_late_goes_and_returns_is_reported_once_each_time():
                 polling.wait_for([10, None], 5)
                 with Device({1: 11}, port=port):
                     polling.wait_for([10, 11])
+                    polling.wait_for_return()
     lost = [problem is not None for problem in polling.problems()]
     assert lost[:4] == [True, False, True, False]
     assert polling.problems("steady") == [None]
@@ -65,7 +66,8 @@ def test_overdue_polls_are_skipped_counted_and_at_last_reported():
 
     with (
         Device({0: 10}, quirk=dawdle) as device,
-        Polling(source_text(device.url, [0], 'timeout = "1s"')) as polling,
+        # The loss takes this long, and no one poll may: it would be reported as a silence.
+        Polling(source_text(device.url, [0], 'timeout = "4s"')) as polling,
     ):
         polling.wait_for([10])
         slow.set()

@@ -55,7 +55,9 @@ def test_a_cluster_finishes_though_the_worker_with_the_data_is_killed(trial, clu
         for batch in Workers(scheduler=address).run(trial, SETS):
             if not outcomes:
                 holder = next(who[0] for key, who in client.who_has().items() if "hold" in key)
-                workers[client.scheduler_info()["workers"][holder]["name"]].kill()
+                victim = workers[client.scheduler_info()["workers"][holder]["name"]]
+                victim.kill()
+                victim.wait()
             outcomes |= batch
     assert sorted(worker.poll() or 0 for worker in workers.values()) == [-9, 0]
     for position, expected in enumerate(trial.run(SETS)):
