@@ -89,9 +89,9 @@ class Relations(Stateful):
         self._samples[: self._row + LAGS - 1] = np.nan
 
     def _absorb(self, which: Ints) -> None:
-        windows = np.lib.stride_tricks.sliding_window_view(
-            self._samples.reshape(-1), LAGS * self._tags
-        )[:: self._tags]
+        # Not sliding_window_view, whose calls make Python's table of interned strings grow.
+        shape = BLOCK, LAGS * self._tags
+        windows = np.ndarray(shape, buffer=self._samples, strides=self._samples.strides)
         inputs = windows.T[self.terms[1:, which].T]  # relation, term, sample
         errors = self._errors.T[which]
         inputs *= self._used[which, :, None]
