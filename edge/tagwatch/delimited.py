@@ -18,6 +18,8 @@ Row = tuple[int, list[str]]
 """The number of the line that a row starts on, and its cells."""
 
 WESTERN = "cp1252"
+OTHER_SCRIPT = rb"[\x80-\xff]{3}"
+"""Western text has its accents one or two at a time; other scripts come in whole words."""
 SAMPLE_LINES = 200
 _MOST_BYTES = 32 << 20
 _MARKS = (
@@ -57,9 +59,16 @@ def decode_text(data: bytes) -> str:
 
 
 def warn_of_code_page(data: bytes, path: Path) -> None:
-    """Say when `decode_text` has to guess, which garbles the names of any other script."""
-    if not marked_encoding(data) and data.decode(errors="ignore").encode() != data:
-        log.warning("%s is not UTF-8, so it is read as Western text; save it as UTF-8", path)
+    """Say when `decode_text` has to guess, and stop where its guess is plainly wrong."""
+    if marked_encoding(data) or data.decode(errors="ignore").encode() == data:
+        return
+    for number, line in enumerate(data.splitlines(), 1):
+        if re.search(OTHER_SCRIPT, line.partition(b"#")[0]):
+            raise InputError(
+                f"{path}, line {number}: is neither UTF-8 nor Western text, so its names would be "
+                'garbled; save the file as UTF-8 (in Excel, "CSV UTF-8")'
+            )
+    log.warning("%s is not UTF-8, so it is read as Western text; save it as UTF-8", path)
 
 
 def marked_encoding(start: bytes) -> str | None:

@@ -57,8 +57,15 @@ def test_refusals(read, content, cause):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "warned"), [("gbk", True), ("utf-8", False), ("utf-16", False)]
+    ("encoding", "warned"), [("cp1252", True), ("utf-8", False), ("utf-16", False)]
 )
 def test_a_guessed_code_page_is_never_silent(read, caplog, encoding, warned):
-    read("name,address\n水箱液位,2\n".encode(encoding))
+    read("name,address\nGröße,2\n".encode(encoding))
     assert ("tags.csv is not UTF-8" in caplog.text) == warned
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("水箱液位", "gbk"), ("Уровень", "cp1251")])
+def test_another_script_is_refused_unless_it_is_in_a_comment(read, name, encoding):
+    with pytest.raises(InputError, match=r"tags\.csv, line 2: .* save the file as UTF-8"):
+        read(f"name,address\n{name},2\n".encode(encoding))
+    assert read(f"# {name}\nname,address\n".encode(encoding))[-1] == (2, ["name", "address"])

@@ -15,6 +15,7 @@ A stage that sets something aside or has to decide adds a note; one that cannot 
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,8 @@ def read_recording(paths: Sequence[Path], options: ReadOptions = AUTOMATIC) -> R
 
 def read_as_written(path: Path, options: ReadOptions = AUTOMATIC) -> Recording:
     """Read scores or labels: no value is held, however uneven the rows, and no tag is needed."""
-    found = _Found([path], options)
+    # With a period given, no note asks for --period, which these files do not take.
+    found = _Found([path], replace(options, period=options.period or 1.0))
     if len(found.logs) > 1:
         return read_recording([path], options)
     return found.recording(found.logs[0], pace_of(found.logs[0].times).period)

@@ -105,6 +105,9 @@ class DateGatherer:
             readings[np.isnan(numbers)] = np.nan
         else:
             readings += self._stamps.read(texts)
+        for column in columns.paired:
+            if (own := to_texts(block.columns[column.at])) != texts:
+                self._check_pair(readings, Stamps().read(own), block.lines)
         if columns.clock:
             clocks = _joined(block, [columns.clock, *half], " ")
             readings += self._stamps.read(clocks)
@@ -131,6 +134,18 @@ class DateGatherer:
             elif kind not in UNDATED:
                 dates.serials = seconds
         return dates
+
+    def _check_pair(self, main: Floats, own: Floats, lines: Ints) -> None:
+        """A tag's own time may be a little off its row's, but not nearer to another row's."""
+        steps, apart = (
+            np.fmin.reduce(np.abs(each), axis=1) for each in (np.diff(main, axis=0), own - main)
+        )
+        slack = np.median(steps[steps > 0]) / 2 if (steps > 0).any() else 0
+        if (astray := apart > slack).any():
+            raise InputError(
+                f"{self._name}, line {lines[astray.argmax()]}: each tag has its own column of "
+                "times, and they differ; export with one time column, or one file for each tag"
+            )
 
     def _keep_failures(self, failed: Flags, lines: Ints, texts: list[str]) -> None:
         for order in np.flatnonzero(self._failures < _EXAMPLES):

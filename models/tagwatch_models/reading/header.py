@@ -14,6 +14,8 @@ from tagwatch_models.reading.stamps import is_stamp, is_time_name
 from tagwatch_models.reading.table import Block, NoTableError, counted
 
 _SAMPLE_CELLS = 60
+_ANNOTATIONS = ("#group", "#datatype", "#default")
+"""InfluxDB starts each table of an export with such rows."""
 
 
 class Body:
@@ -50,7 +52,7 @@ class Body:
     def _fitting(self, rows: Iterable[Row]) -> Iterator[Row]:
         width = len(self.header)
         for line, cells in rows:
-            if not filled(cells) or self._is_header(cells):
+            if not filled(cells) or cells[0] in _ANNOTATIONS or self._is_header(cells):
                 continue
             if self._named <= len(cells) and not filled(cells[width:]):
                 if self.misfits:
@@ -97,6 +99,8 @@ def _find_header(rows: Sequence[Row], name: str) -> tuple[int, int]:
     def merit(at: int) -> tuple[bool, bool, bool, int]:
         names = _trimmed(rows[at][1])
         timed, fits = any(map(is_time_name, samples[at])), len(rows[at][1]) <= widest
+        # A row of "timestamp, value, value" says what the row of names above it holds.
+        timed &= len(names) < 3 or {cell.strip().lower() for cell in names[1:]} != {"value"}
         return len(names) >= width, timed, fits, len({*names} - {""})
 
     at = max((at for at in range(data[-1]) if naming[at]), key=merit, default=None)

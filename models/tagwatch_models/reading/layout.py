@@ -11,20 +11,30 @@ from tagwatch_models.reading.time_columns import TimeColumns, find_times
 from tagwatch_models.reading.words import QUALITY_WORD, is_label_name, label_rank
 
 _ROW_NUMBER = re.compile(
-    r"(row|record|rec|line|sample)(no|nr|num|number|id|index)?|no|nr|n|id|idx|index|number"
-    r"|seq|sequence|unnamed0|indexlevel0|"
+    r"(row|record|rec|line|sample|seq|sequence)(no|nr|num|number|id|index)?|no|nr|n|id|idx|index"
+    r"|number|.*ndx|unnamed0|indexlevel0|"
 )
 _REMARK = re.compile("comments?|notes?|remarks?|description|kommentar|bemerkung")
 # In order of preference.
 _TAG_NAMES = (
-    r"(tag|var|variable|point|item|signal)(name|path)|tag|variable|field",
+    r"(tag|var|variable|point|item|signal|value)(name|path)|tag|variable|field",
     r"(sensor|metric|channel|parameter|node|display)?name|point|item|signal|sensor|metric|channel",
     r"(tag|point|item|signal|sensor|node|value)(id|index)|parameter|messstelle",
 )
-_VALUE_NAME = re.compile("(var|tag|real|float|raw)?value|val|reading|(mess)?wert|valeur|valor")
-_QUALITY_NAME = re.compile(
-    "(?P<of>.*?)(quality(code|flag)?|qualität|qual|validity|(is)?(valid|good)|status(code)?|q)"
+_OWNER_NAME = re.compile(
+    "(measurement|device|host|station|asset|plc|machine|equipment|location|site|topic|entity"
+    "|sensor|channel)(name|id)?"
 )
+_VALUE_NAME = re.compile(
+    "(var|tag|real|float|raw|iptrend)?value|val|reading|(mess)?wert|valeur|valor"
+)
+_OTHER_VALUE_NAME = re.compile("(int|integer|long|bool|boolean)value")
+_QUALITY_NAME = re.compile(
+    "(?P<of>.*?)(quality(code|flag)?|qualit(ät|é|à)|calidad|qual|validity|integrity|confidence"
+    "|(is)?(valid|good)|status(code)?|q)"
+)
+_NUMBERED_STATUS = re.compile(r"sts\d+")
+"""In a FactoryTalk log, one follows each tag."""
 
 Qualities = dict[Column, Column | None]
 """The column of values that each column of quality speaks for; None for the whole row."""
@@ -34,7 +44,9 @@ Qualities = dict[Column, Column | None]
 class Layout:
     times: TimeColumns
     tag: Column | None
-    """The tag names of a long table, which has one column of `values`."""
+    """The tag names of a long table, whose `values` are one column, or one for each type."""
+    owners: list[Column]
+    """In a long table, what may tell tags of one name apart, such as a device."""
     values: list[Column]
     qualities: Qualities
     labels: list[Column]
@@ -51,13 +63,19 @@ def find_layout(table: Table, first: Block) -> Layout:
     free = [column for column in columns if column not in taken]
     if long := _named_long(free) or (times.main and _unnamed_long(free)):
         tag, value, qualities = long
-        values = [value]
+        values = [value, *(c for c in free if c != value and _OTHER_VALUE_NAME.fullmatch(c.key))]
+        owners = [
+            c for c in free if c not in (tag, value, *qualities) and _OWNER_NAME.fullmatch(c.key)
+        ]
     else:
-        tag, qualities = None, _wide_qualities(free)
+        tag, owners, qualities = None, [], _wide_qualities(free)
+        if {"result", "_time"} <= {*table.header}:  # InfluxDB numbers its tables
+            free = [column for column in free if column.name != "table"]
         values = [column for column in free if column not in qualities and _may_be_tag(column)]
     used = {*times.used, *ranks, tag, *values, *qualities}
     labels = sorted(ranks, key=ranks.__getitem__)
-    return Layout(times, tag, values, qualities, labels, [c for c in columns if c not in used])
+    aside = [column for column in columns if column not in used]
+    return Layout(times, tag, owners, values, qualities, labels, aside)
 
 
 def _named_long(free: list[Column]) -> tuple[Column, Column, Qualities] | None:
@@ -95,7 +113,9 @@ def _wide_qualities(free: list[Column]) -> Qualities:
     """Here a name is not enough: "Pump status" and "Quality" can be tags."""
     subjects: dict[str, Column | None] = {c.key.removesuffix("value"): c for c in free}
     subjects[""] = None
-    qualities: Qualities = {}
+    qualities: Qualities = {
+        column: before for before, column in pairwise(free) if _is_status_letter(column)
+    }
     for column in free:
         if (subject := _subject(column)) is None or subject not in subjects:
             continue
@@ -105,6 +125,10 @@ def _wide_qualities(free: list[Column]) -> Qualities:
         ):
             qualities[column] = subjects[subject]
     return qualities
+
+
+def _is_status_letter(column: Column) -> bool:
+    return bool(_NUMBERED_STATUS.fullmatch(column.key)) and not any(map(is_value, column.sample))
 
 
 def _has_quality_words(column: Column) -> bool:

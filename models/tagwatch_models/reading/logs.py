@@ -91,7 +91,7 @@ def _joined(logs: list[Log]) -> Log:
 def _unstack(log: Log, changes: Counter[str]) -> Log:
     """Spread out rows that share a time only because it is written too coarsely for them."""
     moments, first, counts = np.unique(log.times, return_index=True, return_counts=True)
-    if len(moments) == len(log.times):
+    if len(moments) in (1, len(log.times)):  # one time alone does not show how coarse it is
         return log
     step, stacked = pace_of(moments).period, int(np.median(counts))
     rank = np.arange(len(log.times)) - first.repeat(counts)

@@ -23,7 +23,8 @@ BAD, STRAY = math.inf, -math.inf
 
 _STATES = (
     "true/false on/off open/closed opened/close yes/no running/stopped run/stop active/inactive "
-    "wahr/falsch ein/aus vrai/faux verdadero/falso"
+    "wahr/falsch ein/aus vrai/faux verdadero/falso verdadeiro/falso vero/falso waar/onwaar "
+    "prawda/fałsz истина/ложь"
 )
 _WORDS = {
     **dict.fromkeys(["", "na", "n/a", "null", "none", "nil", "-", "--", "---"], math.nan),
@@ -40,7 +41,8 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # as accountants and SAP write it
-_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*(\s*[%°]\S*|\s+[^\d\s.,:-]\S*)")
+_WITH_UNIT = re.compile(r"[-+]?\d(?:[\d.,]*\d)?(\s*[%°]\S*|\s+[^\d\s.,:-]\S*)")
+_MAGNITUDES = ("k", "K", "M", "Mil", "Bil")
 _SAMPLE_ROWS = 1000
 
 
@@ -62,7 +64,8 @@ class Numbers:
         self._delimiter = delimiter
         self._told = mark if delimiter else None
         self._mark = mark if delimiter else "."
-        self._units: dict[int, str] = {}
+        self.units: dict[int, str] = {}
+        """What is left off the cells of each column."""
         self.strays: dict[int, str] = {}
         """Where each column's first stray cell is, and what it says."""
 
@@ -79,6 +82,8 @@ class Numbers:
     def _read_odd(self, block: Block, column: int, odd: Ints, out: Floats) -> None:
         cells = block.columns[column]
         texts = to_texts(cells.take(odd))
+        if column not in self.units and any(map(_WITH_UNIT.fullmatch, set(texts))):
+            self.units[column] = _shared_unit(to_texts(cells))
         if ("." if self._mark == "," else ",") in "".join(texts):
             # The column may have a decimal mark of its own, so Arrow's numbers are in doubt too.
             odd, texts = np.arange(len(out)), to_texts(cells)
@@ -88,9 +93,7 @@ class Numbers:
 
     def _one_by_one(self, texts: list[str], column: int) -> Floats:
         distinct = dict.fromkeys(texts)
-        if column not in self._units:
-            self._units[column] = _shared_unit(texts)
-        unit = self._units[column]
+        unit = self.units.get(column, "")
         mark = self._told or _shown_mark(distinct) or self._mark or "."
         values = {text: _value(text.removesuffix(unit), mark) for text in distinct}
         return np.array([values[text] for text in texts])
@@ -159,6 +162,9 @@ def _shown_mark(texts: Iterable[str]) -> str | None:
 
 def _shared_unit(texts: list[str]) -> str:
     """The unit that was typed beside most of the numbers, if any."""
-    given = [text for text in texts[:_SAMPLE_ROWS] if text]
+    given = [text for text in texts if re.search(r"\d", text)]
     units = Counter(found[1] for found in map(_WITH_UNIT.fullmatch, given) if found)
-    return next((unit for unit, count in units.items() if count > max(len(given) / 2, 1)), "")
+    unit, count = units.most_common(1)[0]
+    # Beside a bare 950, the K of 1.05 K is a thousand and no unit.
+    enough = count == len(given) if unit.strip() in _MAGNITUDES else count > len(given) / 2
+    return unit if enough and count > 1 else ""

@@ -57,27 +57,32 @@ def read_sheet(table: Table, decimal: str | None) -> Sheet:
         Numbers(table.name, table.delimiter, decimal),
         [c.at for c in layout.values],
     )
-    words = {
-        column: Words() for column in (layout.tag, *layout.labels, *layout.qualities) if column
-    }
+    worded = (layout.tag, *layout.owners, *layout.labels, *layout.qualities)
+    words = {column: Words() for column in worded if column}
     gathered = array("d")  # grows in place, so the values are never held twice
     rows = 0
     for block in chain([first], table.blocks):
         rows += len(block.lines)
         limits.check_values(table.name, rows, len(positions))
         dates.add(block)
-        gathered.frombytes(numbers.read(block, positions).tobytes())
+        read = numbers.read(block, positions)
+        gathered.frombytes((_first_given(read) if layout.tag else read).tobytes())
         for column, each in words.items():
             each.add(block.columns[column.at])
-    values = np.frombuffer(gathered).reshape(rows, len(positions))
+    values = np.frombuffer(gathered).reshape(rows, 1 if layout.tag else len(positions))
     _apply_qualities(values, words, layout, table.notes)
     aside = [column.name or f"column {column.at + 1}" for column in layout.aside]
-    tags, labels = [column.name for column in layout.values], _labels(words, layout, aside)
+    tags = [column.name for column in layout.values]
+    labels = _labels(words, layout, aside, table.notes)
     sheet = Sheet(table.name, tags, dates.finish(), values, None, labels, table.notes)
     if layout.tag:
-        _name_rows(sheet, words[layout.tag], aside)
+        _name_rows(sheet, *_full_names(words, layout.tag, layout.owners, aside), aside)
     sheet.keep(sheet.dates.body(sheet.notes))
     _drop_text(sheet, [numbers.strays.get(at, "") for at in positions], aside)
+    if units := [
+        f"{unit.strip()!r} in {table.header[at]}" for at, unit in numbers.units.items() if unit
+    ]:
+        sheet.notes.append(f"read the numbers without their units: {listing(units)}")
     if aside:
         sheet.notes.append(f"set aside as not tags: {listing(aside, most=10)}")
     if sheet.dates.kind == "elapsed":
@@ -85,6 +90,10 @@ def read_sheet(table: Table, decimal: str | None) -> Sheet:
     if twice := [tag for tag, count in Counter(sheet.tags).items() if count > 1]:
         raise InputError(f"{table.name}: more than one column is called {twice[0]!r}; rename one")
     return sheet
+
+
+def _first_given(values: Floats) -> Floats:
+    return np.take_along_axis(values, np.isnan(values).argmin(axis=1, keepdims=True), axis=1)
 
 
 def _apply_qualities(
@@ -98,27 +107,52 @@ def _apply_qualities(
             values[bad, layout.values.index(subject)] = BAD
 
 
-def _labels(words: dict[Column, Words], layout: Layout, aside: list[str]) -> Labels | None:
+def _labels(
+    words: dict[Column, Words], layout: Layout, aside: list[str], notes: list[str]
+) -> Labels | None:
     labels = None
     for column in layout.labels:
-        if labels is not None or (labels := to_labels(words[column], column.name)) is None:
+        if labels is not None or (labels := to_labels(words[column], column.name, notes)) is None:
             aside.append(column.name)
     return labels
 
 
-def _name_rows(sheet: Sheet, column: Words, aside: list[str]) -> None:
+def _full_names(
+    words: dict[Column, Words], tag: Column, owners: list[Column], aside: list[str]
+) -> tuple[list[str], Ints]:
+    """A long table's names, and which one each row has. Two devices' Level are two tags."""
+    names, codes = list(map(column_name, words[tag].words)), words[tag].codes.astype(np.int64)
+    for column in owners:
+        prefixes = list(map(column_name, words[column].words))
+        numbers, pair_of = np.unique(
+            codes * len(prefixes) + words[column].codes, return_inverse=True
+        )
+        pairs = [(prefixes[n % len(prefixes)], names[n // len(prefixes)]) for n in numbers.tolist()]
+        owned = {pair for pair in pairs if pair[0] and _is_tag(pair[1])}
+        shared = {name for _, name in owned}
+        if len(owned) > len(shared):
+            # A name that every row has, such as "value", adds nothing.
+            full = {pair: ".".join(pair) if len(shared) > 1 else pair[0] for pair in owned}
+            names, codes = [full.get(pair, pair[1]) for pair in pairs], pair_of
+            aside.remove(column.name)
+    return names, codes
+
+
+def _is_tag(name: str) -> bool:
+    return bool(name) and not name.startswith("$RT_") and not is_label_name(name)
+
+
+def _name_rows(sheet: Sheet, names: list[str], codes: Ints, aside: list[str]) -> None:
     """Give a long table its tags, and drop the rows that belong to none."""
-    names = list(map(column_name, column.words))
-    named = [name for name in dict.fromkeys(names) if name and not name.startswith("$RT_")]
-    aside += filter(is_label_name, named)
-    sheet.tags = [name for name in named if not is_label_name(name)]
+    aside += filter(is_label_name, dict.fromkeys(names))
+    sheet.tags = list(filter(_is_tag, dict.fromkeys(names)))
     if not sheet.tags:
         raise NoTableError(f"{sheet.name}: no row names a tag; export it again")
     limits.check(sheet.name, len(sheet.tags), limits.COLUMNS, "tags")
     position = {tag: at for at, tag in enumerate(sheet.tags)} | dict.fromkeys(
         _STOP_MARKERS, _MARKER
     )
-    sheet.tag_of = np.array([position.get(name, _MARKER - 1) for name in names])[column.codes]
+    sheet.tag_of = np.array([position.get(name, _MARKER - 1) for name in names])[codes]
     timed = ~np.isnan(sheet.dates.readings).all(axis=1)
     wanted = (sheet.tag_of >= 0) | ((sheet.tag_of == _MARKER) & timed)
     if others := int((sheet.tag_of < 0).sum()):

@@ -19,30 +19,60 @@ from tagwatch_models.reading.table import bare
 
 HOUR, DAY = 3600.0, 86400.0
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+# In English, German, French and Spanish. Only whole words count, or SEPARATOR-1-10 would be a date.
+_MONTH_NAMES = (
+    "jan january januar jän janv janvier ene enero",
+    "feb february februar févr février febrero",
+    "mar march mär mrz märz mars marzo",
+    "apr april avr avril abr abril",
+    "may mai mayo",
+    "jun june juni juin junio",
+    "jul july juli juil juillet julio",
+    "aug august août ago agosto",
+    "sep sept september septembre septiembre",
+    "oct october okt oktober octobre octubre",
+    "nov november novembre noviembre",
+    "dec december dez dezember déc décembre dic diciembre",
+)
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_MONTH = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +)?"
 _DATES = (
-    r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
+    r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[.日]?",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[t _])",
     r"(?P<a>00?)(?P<sep>[-/.]) ?(?P<b>00?)(?P=sep) ?(?P<c>0000|00)",
     rf"(?P<day>00?)[-/. ]*{_MONTH}[-/, ]*(?P<year>0000|00)",
     rf"{_MONTH}[-/ ]*(?P<day>00?)[-/, ]+(?P<year>0000|00)",
 )
-_CLOCK = r"(?P<hour>00?)(?:[:.]?(?P<minute>00?)(?:[:.]?(?P<second>00?)(?:[.,:](?P<part>0+))?)?)?"
-_CLOCK_ALONE = r"(?P<hour>0{1,4}):(?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<part>0+))?)?"
-_SUFFIX = (
-    r" *(?:(?P<half>[ap])\.? ?m\.?)? *"
-    r"(?:(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
-    r"|[a-z]{2,3}t)"  # CET or EDT: names are not unique, so the time is taken as it stands
+# Chinese, Japanese and Korean put AM and PM before the hour.
+_HALVES_BEFORE = {"上午": "a", "下午": "p", "午前": "a", "午後": "p", "오전": "a", "오후": "p"}
+_BEFORE = rf"(?:(?P<half_before>{'|'.join(_HALVES_BEFORE)}) ?)?"
+_CLOCK = (
+    rf"{_BEFORE}(?P<hour>00?)"
+    r"(?:(?:[:.]?|-(?=00-00))(?P<minute>00?)"
+    r"(?:(?:[:.]?|(?<=-00)-)(?P<second>00?)(?:[.,:](?P<part>0+))?)?)?"
 )
+_CLOCK_ALONE = (
+    rf"{_BEFORE}(?P<hour>0{{1,4}}):(?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<part>0+))?)?"
+)
+_ZONE_NAME = "[a-z]{2,3}t"  # CET or EDT: names are not unique, so the time is taken as it stands
+_SUFFIX = (
+    r" *(?:(?P<half>[ap])\.? ?m\.?)? *(?:(?P<utc>z|utc|gmt)?"
+    r"(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?"
+    rf"(?: utc| {_ZONE_NAME}| \(.+\)|\[.+\])?)?|{_ZONE_NAME})"
+)
+_LITERAL = "(?:'|l?dt#|dtl#)?"  # a spreadsheet's mark for text, or a PLC's for a date and time
 _FORMS = [
-    *(re.compile(rf"{_WEEKDAY}{date}(?:[-t_, ]+{_CLOCK}{_SUFFIX})?") for date in _DATES),
-    *(re.compile(rf"{_CLOCK_ALONE}{_SUFFIX}[, ]+{date}") for date in _DATES),
-    re.compile(_CLOCK_ALONE + _SUFFIX),
+    re.compile(form)
+    for form in (
+        *(rf"{_LITERAL}{_WEEKDAY}{date}(?:[-t_, ]+{_CLOCK}{_SUFFIX})?" for date in _DATES),
+        *(rf"{_CLOCK_ALONE}{_SUFFIX}[, ]+{date}" for date in _DATES),
+        rf"{_WEEKDAY}{_MONTH} +(?P<day>00?) {_CLOCK_ALONE}{_SUFFIX} (?P<year>0000)",
+        rf"(?:(?P<days>0{{1,4}}) days?,? )?{_CLOCK_ALONE}{_SUFFIX}",
+    )
 ]
 _SHAPE = str.maketrans("123456789\xa0\u202f", "000000000  ")
-_LONGEST = 64
+_LONGEST = 80
 
 _TIME_NAME = re.compile(
     r"(?:(?:utc|local|unix|sample|source|server|log|event|elapsed)?"
@@ -62,6 +92,9 @@ _UNIT_SECONDS = {
 _SERIAL_1970 = 25569
 _EPOCH_RANGE = (6e8, 4.2e9)  # 1989 to 2103
 _SERIAL_RANGE = (32500, 74000)
+_TICK = 1e-7
+_TICK_ORIGINS = (62135596800, 11644473600)
+"""Seconds before 1970 from which .NET and Windows count their ticks."""
 
 
 def is_time_name(name: str) -> bool:
@@ -138,21 +171,21 @@ class _Fields:
         if not self._groups.get("day"):
             return np.zeros((len(self._digits), 1))
         name = self._groups.get("name")
-        month = self._number("month") + (_MONTHS.index(name) + 1 if name else 0)
+        month = self._number("month") + (_MONTHS[name] if name else 0)
         return _midnight(self._year("year"), month, self._number("day"))[:, None]
 
     def clock(self) -> Floats:
         hour, minute, second = (self._number(group) for group in ("hour", "minute", "second"))
         elapsed = not (self._groups.get("a") or self._groups.get("day"))
         valid = ((hour <= 24) | elapsed) & (minute < 60) & (second <= 60)
-        if half := self._groups["half"]:
+        if half := self._groups["half"] or _HALVES_BEFORE.get(self._groups["half_before"]):
             hour = np.where(hour <= 12, hour % 12 + 12 * (half == "p"), hour)
         ahead = self._number("zone_hour") * 3600 + self._number("zone_minute") * 60
         whole = (
             hour * 3600 + minute * 60 + second + (ahead if self._groups["sign"] == "-" else -ahead)
         )
         part = self._number("part") / 10 ** min(len(self._groups["part"] or ""), 6)
-        return np.where(valid, whole + part, np.nan)
+        return np.where(valid, self._number("days") * DAY + whole + part, np.nan)
 
     def _year(self, group: str) -> Ints:
         year = self._number(group)
@@ -178,12 +211,14 @@ def _midnight(year: Ints, month: Ints, day: Ints) -> Floats:
 
 
 def number_kind(numbers: Floats, name: str) -> str:
-    """Whether a column of times holds "epoch", "serial", "digits", "elapsed" or "count"."""
+    """Whether a column of times is "ticks", "epoch", "serial", "digits", "elapsed" or "count"."""
     middle = float(np.nanmedian(numbers))
     steps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
     step = float(np.median(steps)) if steps.size else 0.0
     named = _TIME_NAME.fullmatch(bare(name))
     unit = named["unit"] if named else None
+    if _tick_origin(middle):  # first, or those of .NET would pass for nanoseconds in 1990
+        return "ticks"
     if _scale(middle, _EPOCH_RANGE, (1, 1e3, 1e6, 1e9)):
         return "epoch"
     if any(19e6 < middle / scale < 21e6 for scale in (1, 1e4, 1e6)) and not unit:
@@ -198,6 +233,8 @@ def from_numbers(numbers: Floats, name: str) -> Floats:
     """Seconds since 1970 from a whole column of times that are written as numbers."""
     middle = float(np.nanmedian(numbers))
     match number_kind(numbers, name):
+        case "ticks":
+            return np.round(numbers * _TICK - _tick_origin(middle), 4)
         case "epoch":
             return np.round(numbers / _scale(middle, _EPOCH_RANGE, (1, 1e3, 1e6, 1e9)), 6)
         case "serial":
@@ -207,6 +244,11 @@ def from_numbers(numbers: Floats, name: str) -> Floats:
             return Stamps().read([f"{text[:8]} {text[8:]}" for text in texts])[:, 0]
     named = _TIME_NAME.fullmatch(bare(name))
     return numbers * _UNIT_SECONDS.get(named["unit"] if named else "", 1)
+
+
+def _tick_origin(number: float) -> int:
+    low, high = _EPOCH_RANGE
+    return next((origin for origin in _TICK_ORIGINS if low < number * _TICK - origin < high), 0)
 
 
 def _scale(number: float, bounds: tuple[float, float], scales: tuple[float, ...]) -> float:

@@ -13,6 +13,7 @@ from arro3.core import Field, Schema
 from arro3.io import read_csv
 
 from tagwatch.delimited import (
+    OTHER_SCRIPT,
     SAMPLE_LINES,
     WESTERN,
     Row,
@@ -191,8 +192,7 @@ def _decoded(
 
 
 def _guess_code_page(data: bytes) -> str:
-    """Western text has its accents one or two at a time; other scripts come in whole words."""
-    words = dict.fromkeys(re.findall(rb'[^,;\t\r\n"]{0,80}[\x80-\xff]{3}[^,;\t\r\n"]*', data))
+    words = dict.fromkeys(re.findall(rb'[^,;\t\r\n"]{0,80}%b[^,;\t\r\n"]*' % OTHER_SCRIPT, data))
     if not words:
         return WESTERN
     from charset_normalizer import from_bytes  # slow to load and seldom needed

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from tagwatch.errors import InputError
+from tagwatch_models.reading.numbers import is_value
 from tagwatch_models.reading.stamps import DAY, HOUR, fields_of, is_time_name, number_kind
 from tagwatch_models.reading.table import Column
 
@@ -34,6 +35,8 @@ class TimeColumns:
     """Numbers to add to the time, and the seconds that each is worth."""
     spare: list[Column] = field(default_factory=list)
     """Other times, which are not tags either."""
+    paired: list[Column] = field(default_factory=list)
+    """Spare times that each belong to a tag of their own, and so must agree with `main`."""
     serial: Column | None = None
     """A spare time written as a number, which can settle the date order."""
 
@@ -53,8 +56,7 @@ def find_times(columns: list[Column], place: str) -> TimeColumns:
     clock, calendar = clocks[0] if clocks else None, _calendar(columns)
     parts = _clock_as_numbers([column for column in columns if column not in calendar])
     if moments and not (clock and all(map(_MIDNIGHT.fullmatch, moments[0].sample))):
-        _refuse_paired_times(moments, len(columns), place)
-        times = TimeColumns(moments[0])
+        times = TimeColumns(moments[0], paired=moments[1:] if _paired(moments, columns) else [])
     elif moments or dates:
         times = TimeColumns((moments or dates)[0], clock=clock, parts={} if clock else parts)
     elif calendar and (clock or parts or not numeric):
@@ -101,7 +103,7 @@ def _is_numeric_time(column: Column) -> bool:
         return False
     kind = number_kind(np.array(numbers), column.name)
     serial = kind == "serial" and bool(re.search("date|stamp|serial|excel", column.key))
-    return kind == "epoch" or serial or (named and column.name.islower())
+    return kind in ("epoch", "ticks") or serial or (named and column.name.islower())
 
 
 def _is_half_day(column: Column) -> bool:
@@ -138,16 +140,15 @@ def _refuse_unread(columns: list[Column], place: str) -> None:
         if is_time_name(column.name) and len(column.key) > 2:
             raise InputError(
                 f"{place}: {''.join(column.sample[:1])!r:.40} in the column {column.name} "
-                "is not a time; write times like 2025-03-14 08:00:00"
+                "is not a time; write times like 2025-03-14 08:00:00, or, if the rows are evenly "
+                "spaced, delete the columns of dates and times and give --period"
             )
 
 
-def _refuse_paired_times(moments: list[Column], width: int, place: str) -> None:
-    """Trend exports put a time before each tag; one time will do only if they all agree."""
-    positions = sorted(column.at for column in moments)
-    paired = len(moments) * 2 >= width and all(b - a == 2 for a, b in pairwise(positions))
-    if paired and any(column.sample != moments[0].sample for column in moments):
-        raise InputError(
-            f"{place}: each tag has its own column of times, and they differ; "
-            "export with one time column, or one file for each tag"
-        )
+def _paired(moments: list[Column], columns: list[Column]) -> bool:
+    """Whether the table is groups of one width, each a time and then values, as trends are."""
+    starts = sorted(map(columns.index, moments))
+    widths = {b - a for a, b in pairwise([*starts, len(columns)])}
+    if starts[0] > 1 or len(widths) > 1 or widths == {1}:
+        return False
+    return all(any(map(is_value, columns[start + 1].sample)) for start in starts)

@@ -38,7 +38,7 @@ def running_times(
     local = [
         (sheet, times)
         for sheet, times in zip(sheets, all_times, strict=True)
-        if sheet.dates.kind in ("text", "serial", "digits") and not sheet.dates.stamps.zoned
+        if sheet.dates.kind not in UNDATED and not sheet.dates.stamps.zoned
     ]
     _undo_summer_time(local, notes)
     return all_times

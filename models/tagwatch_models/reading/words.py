@@ -26,7 +26,9 @@ _LABEL_WORDS = {
     **dict.fromkeys(["attack", "anomaly", "anomalous", "abnormal", "true", "yes", "x"], ATTACK),
     **dict.fromkeys(["", "nan", "na", "null", "unknown"], UNKNOWN),
 }
-_GOOD = re.compile(r"good.*|g|ok|valid|true|gut|normal|")
+_GOOD = re.compile(r"good.*|g|ok|valid|true|gut|bon(ne)?|buen[ao]|buon[ao]|normal|")
+_FIRST_VALUE = 133.0
+"""The quality that a Wonderware historian gives the good value at the start of a query."""
 QUALITY_WORD = re.compile(r"(good|bad|uncertain)\w*|gut|schlecht|192")
 
 
@@ -61,13 +63,15 @@ def is_label_name(name: str) -> bool:
     return label_rank(name) is not None or bare(name) == "changepoint"
 
 
-def to_labels(column: Words, name: str) -> Labels | None:
+def to_labels(column: Words, name: str, notes: list[str]) -> Labels | None:
     """None if the column holds remarks rather than labels."""
     # WADI's header gives its own key: "Attack LABLE (1:No Attack, -1:Attack)".
     inverted = "1noattack" in bare(name)
-    meanings = [_label(word, inverted) for word in column.words]
+    meanings = [label_of(word, inverted) for word in column.words]
     if NORMAL not in meanings and ATTACK not in meanings:
         return None
+    if NORMAL not in meanings and -1 in map(_code, column.words) and not inverted:
+        notes.append(f"read 1 in {name} as an attack and -1 as unknown; write normal as 0")
     # Beside "normal", other words name kinds of attack, unless they are a cut-off "normal".
     other = ATTACK if NORMAL in meanings else UNKNOWN
     known = [
@@ -85,11 +89,15 @@ def to_good(column: Words, name: str, notes: list[str]) -> Flags:
         good = {1.0}
     elif any(code >= 1 << 30 or code < -1 << 20 for code in used):  # OPC UA status codes
         good = {code for code in used if 0 <= code < 1 << 30}
-    elif not (good := {code for code in used if 192 <= code <= 255}) and used:  # OPC DA
+    elif not used or any(code == 128 or 192 <= code <= 255 for code in used):  # WinCC, OPC DA
+        good = {code for code in used if 128 <= code <= 255}
+    else:
         counts = np.bincount(column.codes)
-        commonest = max(sorted(used), key=lambda code: counts[codes.index(code)])
-        good = {commonest}
-        if len(used) > 1:
+        commonest = max(
+            sorted(used), key=lambda code: (code != _FIRST_VALUE, counts[codes.index(code)])
+        )
+        good = {commonest, _FIRST_VALUE}
+        if used - good:
             notes.append(f"took {commonest:g}, the commonest code in {name}, to mean good quality")
     verdicts = [
         bool(_GOOD.fullmatch(bare(word))) if code is None else code in good
@@ -100,7 +108,8 @@ def to_good(column: Words, name: str, notes: list[str]) -> Flags:
     return np.array(verdicts)[column.codes]
 
 
-def _label(word: str, inverted: bool) -> int | None:
+def label_of(word: str, inverted: bool = False) -> int | None:
+    """None for a word that is no known label."""
     code = _code(word)
     if code is None:
         return _LABEL_WORDS.get(bare(word))
