@@ -26,11 +26,14 @@ from tagwatch_models.reading.stamps import (
     is_time_name,
 )
 from tagwatch_models.reading.table import Table, bare, to_cells, to_texts
+from tagwatch_models.reading.words import label_of, label_rank
+from tagwatch_models.recording import NORMAL
 
 _START, _END = (
-    re.compile(rf"(attack)?({words})(time|date|datetime|timestamp)?(utc)?")
-    for words in ("start|begin|from", "end|stop|to|until")
+    re.compile(rf"(attack)?({words})(time|date|datetime|timestamp|zeit|datum)?(utc)?")
+    for words in ("start(ing)?|beginn?|from|von", "end(ing|e)?|stop|to|until|bis")
 )
+_DAY = re.compile("date|datum")
 _TAGS = re.compile("tags?|targets?|attackpoints?")
 _MOST_BYTES = 4 << 20
 _TITLE_ROWS = 20
@@ -74,14 +77,38 @@ def interval_table(path: Path) -> list[Row] | None:
     """The start, end and tags of each row; None if the file is not a list of intervals."""
     rows = _small_table(path)
     for at, (_, names) in enumerate(rows[:_TITLE_ROWS]):
-        start, end, tags = (_column(form, names) for form in (_START, _END, _TAGS))
+        starts, ends, days, tags = (_columns(form, names) for form in (_START, _END, _DAY, _TAGS))
+        if not (starts and ends):
+            continue
+        body = rows[at + 1 :]
         # In a recording, which has a time column, Start and Stop are push buttons.
-        if start is not None and end is not None and not any(map(is_time_name, names)):
+        dated = days and body and fields_of(_cell(body[0][1], starts[0])) == {"clock"}
+        if dated or not any(map(is_time_name, names)):
             return [
-                (line, [_cell(cells, column) for column in (start, end, tags)])
-                for line, cells in rows[at + 1 :]
+                (line, [_time(cells, starts + days), _time(cells, ends), _cell(cells, *tags[:1])])
+                for line, cells in _attacks(names, body)
             ]
     return None
+
+
+def _attacks(names: Sequence[str], rows: list[Row]) -> list[Row]:
+    """Leave out the intervals that a label column calls normal."""
+    for at, name in enumerate(names):
+        words = [_cell(cells, at) for _, cells in rows]
+        numbering = words == list(map(str, range(len(words)))) and "label" not in bare(name)
+        if label_rank(name) is not None and not numbering:
+            rows = [row for row, word in zip(rows, words, strict=True) if label_of(word) != NORMAL]
+    return rows
+
+
+def _time(cells: Sequence[str], columns: Sequence[int]) -> str:
+    """The first of `columns`, with the date or the time of day that it lacks from another."""
+    texts = [_cell(cells, column) for column in columns]
+    date, clock = (
+        next((text for text in texts if fields_of(text) == {part}), "")
+        for part in ("date", "clock")
+    )
+    return f"{date} {clock}" if date and clock and texts[0] in (date, clock) else texts[0]
 
 
 def _small_table(path: Path) -> list[Row]:
@@ -98,18 +125,26 @@ def _small_table(path: Path) -> list[Row]:
 
 def _all_rows(table: Table) -> list[Row]:
     rows = [(0, table.header)]
-    if any(map(_START.fullmatch, map(bare, table.header))):
+    if _columns(_START, table.header):
         for block in table.blocks:
-            cells = map(list, zip(*map(to_texts, block.columns), strict=True))
-            rows += zip(block.lines.tolist(), cells, strict=True)
+            texts = map(list, zip(*map(to_texts, block.columns), strict=True))
+            rows += zip(block.lines.tolist(), texts, strict=True)
+    fields = {cell: fields_of(cell) for _, cells in rows for cell in cells}
+    if table.delimiter is None and {"date", "clock"} in fields.values():
+        # A workbook gives midnight as a date alone, which as an end would take in the whole day.
+        for _, cells in rows:
+            cells[:] = [f"{cell} 00:00" if fields[cell] == {"date"} else cell for cell in cells]
     return rows
 
 
-def _column(form: re.Pattern[str], names: Sequence[str]) -> int | None:
-    return next((at for at, name in enumerate(names) if form.fullmatch(bare(name))), None)
+def _columns(form: re.Pattern[str], names: Sequence[str]) -> list[int]:
+    """A name may be followed by its format in brackets."""
+    return [
+        at for at, name in enumerate(names) if form.fullmatch(bare(re.sub(r"\s[\[(].*", "", name)))
+    ]
 
 
-def _cell(cells: Sequence[str], column: int | None) -> str:
+def _cell(cells: Sequence[str], column: int | None = None) -> str:
     return cells[column] if column is not None and column < len(cells) else ""
 
 
@@ -127,8 +162,13 @@ def _readings(path: Path, table: Sequence[Row]) -> dict[str, Floats]:
             f"{path}, line {table[at // 2][0]}: the {('start', 'end')[at % 2]} {texts[at]!r:.50} "
             "is not a time; write it like 2025-03-14 08:00:00"
         )
-    # An end that is a date alone includes that day.
-    seconds[1::2] += [[DAY - 1e-3 if fields_of(end) == {"date"} else 0] for end in texts[1::2]]
+    for (_, cells), start, end in zip(table, seconds[::2], seconds[1::2], strict=True):
+        if fields_of(cells[1]) == {"date"}:  # it includes that day
+            end += DAY - 1e-3
+        elif fields_of(cells[1]) == {"clock"} and "date" in fields_of(cells[0]):
+            # It is on the start's day, or in the night after it.
+            end += start // DAY * DAY
+            end += DAY * (end < start - DAY / 2)
     return {order: seconds[:, at].reshape(-1, 2) for at, order in enumerate(DATE_ORDERS)}
 
 

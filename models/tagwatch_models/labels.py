@@ -16,11 +16,9 @@ from tagwatch_models.reading.align import labels_at
 from tagwatch_models.reading.options import AUTOMATIC
 from tagwatch_models.reading.pace import pace_of, same_period
 from tagwatch_models.reading.stamps import DAY, Stamps
-from tagwatch_models.recording import ATTACK, NORMAL, Labels, Recording
+from tagwatch_models.recording import ATTACK, NORMAL, SAME_TIME, Labels, Recording
 
 __all__ = ["Interval", "intervals_csv", "read_intervals", "read_labels"]
-
-_SAME_TIME = 4e-4
 
 Note = Callable[[str], object]
 
@@ -69,10 +67,10 @@ def _line_up(source: Recording, labels: Labels, recording: Recording) -> tuple[L
     """Labels at the recording's own period must match in time; others are sampled like its tags."""
     period, regular = pace_of(source.times)
     if regular and (period > recording.period or same_period(period, recording.period)):
-        window, hold = _SAME_TIME, 0.0
+        window, hold = SAME_TIME, 0.0
     else:
         window, hold = recording.period, recording.period if regular else np.inf
-    times = recording.times + _SAME_TIME / 2
+    times = recording.times + SAME_TIME / 2
     present = np.full(len(labels), NORMAL, np.int8)
     covered = labels_at(source.times, present, times, window, hold) == NORMAL
     covered &= recording.times < source.times[-1] + recording.period
@@ -85,7 +83,7 @@ def _from_intervals(
     labels = np.full(len(recording), NORMAL, np.int8)
     unused = 0
     for start, end, _ in intervals:
-        first, stop = np.searchsorted(recording.times, [start - _SAME_TIME, end + _SAME_TIME])
+        first, stop = np.searchsorted(recording.times, [start - SAME_TIME, end + SAME_TIME])
         labels[first:stop] = ATTACK
         unused += int(first == stop)
     if intervals and unused == len(intervals):

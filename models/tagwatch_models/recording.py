@@ -13,6 +13,8 @@ from tagwatch.text import printable
 
 ATTACK, NORMAL, UNKNOWN = 1, 0, -1
 Labels = NDArray[np.int8]
+SAME_TIME = 4e-4
+"""Seconds within which two times are one: people and files give them to the millisecond."""
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,13 @@ def label(tmp_path):
         "id,start,end,tags\n1,2025-03-14T08:01:00Z,2025-03-14T09:03:00+01:00,a|b\n",
         "Attacks\n\nEnd Time;Start Time;Tags\n14.03.2025 08:03;14.03.2025 08:01\n",
         "from,to\n1741939260,1741939380\n",
+        "Start date,Start time,End date,End time\n2025-03-14,08:01,2025-03-14,08:03\n",
+        "Attack #,Start Time,End Time\n0,14/03/2025 08:01:00,08:03:00\n",
+        "Date,Start Time,End Time\n14/03/2025,08:01,08:03\n",
+        "Starting time [dd/mm/YY HH:MM],Ending time\n14/03/25 08:01,14/03/25 08:03\n",
+        "Beginn;Ende\n14.03.2025 08:01;14.03.2025 08:03\n",
+        table("start,end,label", [(at(0), at(0), 0), (at(60), at(180), 1)]),
+        table("start,end,Attack", [(at(60), at(180), "spoofing"), (at(240), at(300), "Normal")]),
         "start,end\n2025-03-14 08:00:30,2025-03-14 08:02\n2025-03-14 08:02,2025-03-14 08:03:59\n",
         table("time,label", zip(MINUTES, [0, 1, 1, 1, 0, 0], strict=True)),
         table("time,Start,Stop,attack", [(at(60 * i), 0, 1, int(0 < i < 4)) for i in range(-3, 9)]),
@@ -52,6 +59,11 @@ def test_no_intervals_means_no_attack(label):
 
 def test_an_end_with_no_time_of_day_includes_its_day(label):
     assert label("start,end\n2025-03-13,2025-03-14\n") == "AAAAAA"
+
+
+def test_an_end_with_no_date_may_be_after_midnight(label):
+    times = [at(3600 * hour) for hour in range(14, 19)]
+    assert label("start,end\n2025-03-14 23:00,01:00\n", times) == ".AAA."
 
 
 def test_intervals_with_no_zone_against_times_with_one_are_told(label):
@@ -95,6 +107,7 @@ def test_intervals_that_fit_both_ways_need_the_option(label):
     [
         ("start,end\n2024-01-01,2024-01-02\n", "no interval covers a row"),
         ("start,end\n2025-03-14 08:03,2025-03-14 08:01\n", "line 2.*end before they start"),
+        ("start,end\n2025-03-14 08:03,08:01\n", "line 2.*end before they start"),
         ("start,end\n2025-03-14 08:03,later\n", "line 2: the end 'later' is not a time"),
         ("start,end\n2025-03-14 08:03\n", "line 2: the end '' is not a time"),
         (timed(MINUTES), "has no labels"),
@@ -118,7 +131,8 @@ def test_intervals_read_back_with_any_tag_names(tmp_path):
 
 def test_intervals_in_a_workbook(tmp_path):
     book = openpyxl.Workbook()
-    for row in (["Start", "End", "Tags"], [at(0), at(60), "a|b"]):
+    for row in (["Start", "End", "Tags"], [at(0), at(60), "a|b"], [at(120), at(16 * 3600)]):
         book.active.append(row)
     book.save(path := tmp_path / "attacks.xlsx")
-    assert read_intervals(path) == [Interval(1741939200, 1741939260, ("a", "b"))]
+    until_midnight = Interval(1741939320, 1741996800)
+    assert read_intervals(path) == [Interval(1741939200, 1741939260, ("a", "b")), until_midnight]
