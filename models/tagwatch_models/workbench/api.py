@@ -196,7 +196,12 @@ class Api:
         if not any(one.end >= whole.start and one.start <= whole.end for one in intervals):
             raise InputError(f"{path}: none of its intervals meets this recording; check the dates")
         span = Span(recording, before.start, before.end)
-        return self._annotate(span, [*before.anomalies, *intervals])
+        # The recording's own label column has often marked the same attacks, without their tags.
+        tags_of: dict[tuple[float, float], tuple[str, ...]] = {}
+        for start, end, tags in (*before.anomalies, *intervals):
+            ends = round(start, 6), round(end, 6)
+            tags_of[ends] = tuple(dict.fromkeys(tags_of.get(ends, ()) + tags))
+        return self._annotate(span, [Interval(*ends, tags) for ends, tags in tags_of.items()])
 
     def labels_file(self, request: Table) -> bytes:
         """`evaluate` goes by the rows' times, so a start between two rows moves to the first."""

@@ -39,9 +39,10 @@ class Comparison:
         """The runs that meet `criteria`, best first, each at its best threshold."""
         annotation = self._recordings.annotation(recording)
         runs = [run for run in self._runs.listing(recording) if run["state"] == "done"]
-        entries, fronts = [], {}
+        entries, fronts, unjudged = [], {}, 0
         for run in runs:
             front, untuned = self._judged(run["id"], annotation, criteria.credit)
+            unjudged += not front.anomalous
             best = front.best(criteria.sort, criteria.precision, criteria.recall)
             if best is not None:
                 fronts[run["id"]] = front
@@ -52,9 +53,9 @@ class Comparison:
         entries.sort(key=lambda e: (e["best"][criteria.sort], e["best"]["f1"]), reverse=True)
         return {
             "runs": entries,
-            "short": len(runs) - reaching,
+            "unjudged": unjudged,
+            "short": len(runs) - unjudged - reaching,
             "dominated": reaching - len(entries),
-            "anomalies": len(annotation.anomalies),
         }
 
     def curve(self, run: int, credit: bool) -> list[Json]:

@@ -10,12 +10,10 @@ import numpy as np
 from tagwatch.sample import Floats
 from tagwatch_models.evaluation import episodes
 from tagwatch_models.labels import Interval
-from tagwatch_models.recording import ATTACK, Recording
+from tagwatch_models.recording import ATTACK, SAME_TIME, Recording
 from tagwatch_models.workbench.database import Database, pack, unpack
 
 Json = dict[str, Any]
-_SAME_TIME = 4e-4
-"""People and files give times to the millisecond."""
 
 
 @dataclass(frozen=True)
@@ -93,15 +91,15 @@ class Recordings:
     def rows(self, span: Span) -> slice:
         times = self.times(span.recording)
         return slice(
-            int(np.searchsorted(times, span.start - _SAME_TIME)),
-            int(np.searchsorted(times, span.end + _SAME_TIME)),
+            int(np.searchsorted(times, span.start - SAME_TIME)),
+            int(np.searchsorted(times, span.end + SAME_TIME)),
         )
 
     def scored_during(self, span: Span) -> slice:
         """The rows whose scores meet `span`. A score stands for the period that its row begins."""
         period = self.about(span.recording)["period"]
         rows, times = self.rows(span), self.times(span.recording)
-        on_a_row = rows.start < len(times) and times[rows.start] < span.start + _SAME_TIME
+        on_a_row = rows.start < len(times) and times[rows.start] < span.start + SAME_TIME
         if rows.start and not on_a_row and span.start - times[rows.start - 1] < period:
             return slice(rows.start - 1, rows.stop)
         return rows

@@ -1,7 +1,7 @@
 // Adding recordings, from a file chooser or by dropping files.
 
 import { upload } from "./api.js";
-import { box, card, field, fileButton, h, hint, removeButton, select } from "./dom.js";
+import { box, card, field, fileButton, h, hint, removeButton, select, toast } from "./dom.js";
 import { refresh, session, world } from "./state.js";
 
 export function uploadPanel(done) {
@@ -20,6 +20,7 @@ export function uploadPanel(done) {
   async function add(files) {
     const given = Object.entries(options).map(([flag, { value }]) => [flag, value.trim()]);
     const query = Object.fromEntries(given.filter(([, value]) => value));
+    const before = session.recording;
     try {
       for (const file of files) {
         if (file.size > world.limits.upload) throw new Error(`${file.name} is over ${limit}`);
@@ -28,7 +29,9 @@ export function uploadPanel(done) {
       }
     } catch (error) {
       Object.assign(status, { className: "problem", textContent: error.message });
-      return;
+      if (session.recording === before) return;
+      // The files before this one were added, and showing them takes the panel away.
+      toast(error.message, "bad");
     }
     done?.();
     refresh();

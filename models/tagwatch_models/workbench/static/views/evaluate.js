@@ -109,7 +109,12 @@ export async function show(root, signal) {
       : [];
     if (JSON.stringify(scores) !== plotted) timeline.show(scores);
     plotted = JSON.stringify(scores);
-    if (!found) return fill(readout, hint("No run reaches these minimums at any threshold."));
+    if (!found) {
+      const why = ranking.short
+        ? "No run reaches these minimums at any threshold."
+        : "No anomaly lies in both a test interval and the evaluation range. Label one, or test on other rows.";
+      return fill(readout, hint(why));
+    }
     const { run, point } = found;
     timeline.setThreshold(point.threshold);
     const retype = async (threshold) =>
@@ -135,7 +140,7 @@ export async function show(root, signal) {
   }
 
   function drawRanking() {
-    const { runs, short, dominated } = ranking;
+    const { runs, unjudged, short, dominated } = ranking;
     const tuned = (text, key) => [
       text,
       ({ best }) => share(best[key]),
@@ -154,6 +159,7 @@ export async function show(root, signal) {
     ];
     const row = (run) => clickable(() => choose({ run, point: run.best }), run === chosen?.run);
     const hidden = [
+      unjudged && `${count(unjudged)} tested on no anomaly`,
       short && `${count(short)} short of the minimums`,
       dominated && `${count(dominated)} dominated`,
     ];
