@@ -34,7 +34,8 @@ class Mosquitto:
             f"user {getpass.getuser()}",
             "persistence true",
             f"persistence_location {self._folder}/",
-            "max_queued_messages 0",
+            # Not 0, for no limit: some versions then hang up on a client whose message they refuse.
+            "max_queued_messages 1000000",
             "set_tcp_nodelay true",
             f"listener {self.port} 127.0.0.1",
             "allow_anonymous true",
