@@ -13,6 +13,7 @@ from tagwatch_models.fit.tolerance import follow
 from tagwatch_models.recording import Recording
 from tagwatch_models.scoring import score_recording
 from tagwatch_models.training import normal_data, train
+from tagwatch_sim.plants import water
 from tests.support.rig import TAGS, changed, rig
 
 
@@ -163,3 +164,15 @@ def test_a_brief_habit_is_no_glitch_but_a_stray_total_is():
         recording = changed(recording, "demand", slice(start, start + 4), to=height)
     rows, columns = np.nonzero(np.isnan(normal_data(recording).values))
     assert (rows.tolist(), columns.tolist()) == ([2000], [TAGS.index("total")])
+
+
+def test_plants_that_share_only_a_rhythm_do_not_predict_each_other():
+    plants = [water.simulate(2000, seed=seed) for seed in range(4)]
+    width = len(plants[0].tags)
+    tags = tuple(f"{tag}.{number}" for number in range(4) for tag in plants[0].tags)
+    site = Recording(tags, plants[0].times, np.hstack([each.values for each in plants]), 1.0)
+    tag_of = train(site, ["residual"]).detectors["residual"].learned["terms"] % len(tags)
+    relating = (tag_of != tag_of[0]).any(axis=0).sum()
+    straying = (tag_of // width != tag_of[0] // width).any(axis=0).sum()
+    assert relating > 100
+    assert straying <= 2

@@ -1,7 +1,8 @@
 """Choosing the few terms that predict a tag, and weighing them.
 
 Terms are added greedily, and one stays only if it also helps on stretches of time that it was
-not fitted on. That keeps out tags which merely happened to wander together.
+not fitted on, and by more than chance would. That keeps out tags which merely happened to wander
+or to cycle together.
 """
 
 from collections.abc import Sequence
@@ -16,6 +17,12 @@ FOLDS = 5
 _GAIN = 0.9
 """A term must cut the held-out squared error to this share."""
 _TRIES = 3
+_CHANCE = 5.0
+"""Times the logarithm of the tags, the evidence that a new tag needs. The best of so many
+unrelated ones would show about 2."""
+_TIGHT = 0.1
+"""A term that leaves less than this share of the error is believed on any number of samples."""
+_TINY = 1e-30
 _HUBER = 4.0
 
 
@@ -37,6 +44,10 @@ class TermSearch:
         mean = self._sums.sum(axis=0) / len(windows)
         self._covariance = self._products.sum(axis=0) / len(windows) - np.outer(mean, mean)
         self._covariance[np.diag_indices(len(mean))] += self._ridge
+        self._tags = len(noise)
+        self._spectra = np.empty((len(mean), len(windows) // 2), np.complex64)
+        for spectrum, column in zip(self._spectra, windows.T, strict=True):
+            spectrum[:] = np.fft.rfft(column)[1:]
 
     def choose(
         self, target: int, candidates: Ints, most: int, given: Sequence[int] = ()
@@ -49,10 +60,13 @@ class TermSearch:
                 (self.held_out_error(target, [*chosen, term]), term)
                 for term in self._promising(target, chosen, candidates)
             ]
-            if not tries or min(tries)[0] > _GAIN * error:
+            for left, term in sorted(tries):
+                if left <= _GAIN * error and self._beyond_chance(target, chosen, term):
+                    error = left
+                    chosen.append(term)
+                    break
+            else:
                 break
-            error, best = min(tries)
-            chosen.append(best)
         return chosen
 
     def held_out_error(self, target: int, inputs: Sequence[int]) -> float:
@@ -67,6 +81,24 @@ class TermSearch:
         weights = np.linalg.solve(others[:, :-1, :-1], others[:, :-1, -1:])[:, :, 0]
         weights = np.column_stack([-weights, np.ones(FOLDS)])
         return float(np.einsum("fi,fij,fj->", weights, moments, weights) / self._rows.sum())
+
+    def _beyond_chance(self, target: int, chosen: list[int], term: int) -> bool:
+        """Whether what `chosen` leaves of `target` and of `term` agree too well for an accident.
+
+        Two series that swing slowly, or at one pace, hold few independent samples and often agree.
+        Bartlett's formula counts those samples, here from the overlap of the two spectra.
+        """
+        if term % self._tags in [known % self._tags for known in (target, *chosen)]:
+            return True
+        pair, among = [target, term], self._covariance[chosen]
+        weights = np.linalg.solve(among[:, chosen], among[:, pair]).astype(np.float32)
+        left = self._spectra[pair] - weights.T @ self._spectra[chosen]
+        power = np.abs(left).astype(float) ** 2
+        both = power.sum(axis=1).prod() + _TINY
+        samples = 2 * both / (power[0] @ power[1] + _TINY)
+        unexplained = 1 - float(np.vdot(*left).real) ** 2 / both
+        needed = _CHANCE * np.log(self._tags)
+        return bool(unexplained < _TIGHT or (1 - samples) * np.log(unexplained) > needed)
 
     def _promising(self, target: int, chosen: list[int], candidates: Ints) -> list[int]:
         """The candidates that would cut the fitted error most."""

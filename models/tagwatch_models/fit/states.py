@@ -62,7 +62,8 @@ def _hold_limits(column: Floats, stretches: Ints, step: float, edges: Floats) ->
     lowest, highest = (
         between if end.max(initial=0) <= between < np.inf else _limit(end) for end in ends
     )
-    return [lowest, between, highest]
+    # Training cannot vouch for a limit longer than itself: a standby pump may rest for good.
+    return [limit if limit < len(column) else np.inf for limit in (lowest, between, highest)]
 
 
 def _limit(lengths: Ints) -> float:
