@@ -1,6 +1,6 @@
 """When a deviation has lasted so long that it is the plant's new state."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,14 @@ import numpy as np
 from tagwatch.detect.base import Detector
 from tagwatch.detect.state import Stateful
 from tagwatch.model import Model
-from tagwatch.sample import Flags, Floats
+from tagwatch.sample import Flags, Floats, Ints
 
 FORGIVEN = 0.25
 """What a sample without evidence takes from a tag's age; one with evidence adds 1."""
 _AGAIN = 10.0
 """The operator knows of a tag that has settled before, so it ages this much faster."""
+_FAINT_ALARM = 0.25
+"""The share of the age of settling that a brief, faint alarm adds."""
 INVOLVED, LEADING = 0.1, 0.99
 """The shares of the strongest evidence from which a tag ages, and from which it may settle."""
 
@@ -25,14 +27,14 @@ class Drift(Stateful):
     """
 
     state_fields = (
-        *("adrift", "_age", "_rested", "_just_relearned"),
+        *("adrift", "_age", "_record", "_rested", "_just_relearned"),
         *("_settled", "_given_up", "_accepted"),
     )
 
     def __init__(self, model: Model, detectors: Mapping[str, Detector[Any]]) -> None:
         self._settle_after = model.policy.settle_after
         self._detectors = detectors
-        self._age = np.zeros(len(model.tags))
+        self._age, self._record = np.zeros((2, len(model.tags)))
         self._rested = 0
         self._just_relearned = False
         self.adrift, self._settled, self._given_up, self._accepted = np.zeros(
@@ -47,6 +49,13 @@ class Drift(Stateful):
 
     def rest(self) -> None:
         self._rested += 1
+
+    def flickered(self, tags: Ints, seen_by: Collection[str]) -> None:
+        """A brief, faint alarm has ended. A tag that has crept to the edge of normal raises one
+        each cycle, and would never grow old on so little evidence.
+        """
+        if any(each.relearns for name, each in self._detectors.items() if name in seen_by):
+            self._age[tags] += _FAINT_ALARM * self._settle_after
 
     def age(self, shares: Mapping[str, Floats]) -> bool:
         """Take the evidence of the detectors in alarm, and say whether a tag has now settled."""
@@ -63,7 +72,12 @@ class Drift(Stateful):
         gain = np.where(blame >= INVOLVED, np.where(self._settled, _AGAIN, 1.0), -FORGIVEN)
         self._age = np.maximum(self._age - FORGIVEN * self._rested, 0) + gain
         self._rested = 0
-        due = (self._age >= self._settle_after) & (blame >= LEADING)
+        for name, share in shares.items():
+            if self._detectors[name].relearns:
+                self._record += (share - self._record) * (4 / self._settle_after)
+        # A partner may take the lead for a moment of each cycle, and must not be the one to go.
+        worst = self._record >= LEADING * self._record.max()
+        due = (self._age >= self._settle_after) & worst & (blame >= LEADING)
         if not due.any():
             return False
         for detector in self._detectors.values():
@@ -73,7 +87,7 @@ class Drift(Stateful):
         if not any(self._detectors[name].adrift[due].any() for name in shares):
             self._given_up |= due
         self._settled |= due
-        self._age[due] = 0.0
+        self._age[due] = self._record[due] = 0.0
         return True
 
     def review(self) -> None:

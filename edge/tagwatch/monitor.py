@@ -19,7 +19,6 @@ import numpy as np
 
 from tagwatch.alarms import AlarmBook, Condition, Event, Suspect
 from tagwatch.debounce import Debounce
-from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.profile import Kind
 from tagwatch.detect.state import Stateful
 from tagwatch.drift import Drift
@@ -100,12 +99,10 @@ class Monitor(Stateful):
             self.alarms.clear(f"drift:{tag}", time, sample, accepted)
 
     def _detect(self, values: Floats, missed: int) -> None:
-        if 0 < missed <= BRIDGED:
-            values = self.model.profile.without_totals(values)
         spared = values if self._all_relearn else np.where(self._drift.hidden, np.nan, values)
         for name, detector in self.detectors.items():
-            if missed > BRIDGED:
-                detector.skip(missed)
+            if missed:
+                detector.lose(missed)
             seen = values if detector.relearns else spared
             for judge in self._judges:
                 if judge is not detector and np.count_nonzero(judge.adrift):
@@ -152,6 +149,8 @@ class Monitor(Stateful):
             message = f"{tag} is now reported as a drift" if settled else f"{tag} is back to normal"
             last = replace(told.condition, message=message, score=self.score)
             self.alarms.clear(PROCESS, sample.time, sample.number, last)
+            if last.severity != "high":
+                self._drift.flickered(self._lineup.named[:1], last.detectors)
         self._lineup.dismiss()
         self._strong = self._update_at = self._updates = 0
         self._peak = 0.0

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tagwatch.detect.base import BRIDGED, Detector
+from tagwatch.detect.base import Detector
 from tagwatch.detect.profile import NormalData
 from tagwatch.sample import Floats
 
@@ -25,10 +25,8 @@ def split(data: NormalData) -> tuple[NormalData, NormalData]:
 def raw_scores(detector: Detector[Any], data: NormalData) -> Floats:
     raw = np.empty(len(data))
     for row, (values, missed) in enumerate(zip(data.values, data.missed.tolist(), strict=True)):
-        if missed > BRIDGED:
-            detector.skip(missed)
-        elif missed:
-            values = data.profile.without_totals(values)
+        if missed:
+            detector.lose(missed)
         raw[row] = detector.advance(values, False)
     return raw
 

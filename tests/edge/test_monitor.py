@@ -214,13 +214,14 @@ def test_a_sample_of_the_wrong_length_is_refused(model):
         Monitor(model).step(Sample(0.0, 1, np.zeros(3)))
 
 
-def test_lost_rows_do_not_look_like_a_racing_totaliser(model):
+def test_lost_rows_do_not_look_like_a_racing_total_or_level(model):
     lossy = LATER.rows(np.random.default_rng(0).random(len(LATER)) > 0.05)
     assert told(score_recording(model, lossy), "process") == []
 
 
-def test_one_bad_first_sample_is_not_taken_as_a_wandering_level(model):
-    scores = score_recording(model, changed(LATER, "temperature", 0, to=0))
+@pytest.mark.parametrize("bad", [1, 3, 30])
+def test_bad_first_samples_are_not_taken_as_a_wandering_level(model, bad):
+    scores = score_recording(model, changed(LATER, "temperature", slice(bad), to=0))
     assert not scores.alarm[50:].any()
 
 
@@ -254,3 +255,54 @@ def test_a_bystander_of_a_settled_drift_does_not_settle_early_itself(model):
         recalibrated, "total", slice(1150, None), by=6.0 * np.arange(len(total) - 1150)
     )
     assert score_recording(model, racing).alarm[1155:1500].all()
+
+
+@pytest.mark.parametrize("steps", [65_535, 27_648])
+def test_a_totaliser_may_come_through_a_scaled_register(model, steps):
+    step = 65_000 / steps
+    scaled = np.rint(LATER.values[:, TAGS.index("total")] / step) * step
+    scaled[1500:] += 15.0 * np.arange(1500)
+    alarm = score_recording(model, changed(LATER, "total", slice(None), to=scaled)).alarm
+    assert 1500 <= alarm.argmax() <= 1505
+
+
+def ramped(model, tag, samples_per_spread):
+    ramp = np.arange(9000) / samples_per_spread * model.profile.spread[TAGS.index(tag)]
+    return score_recording(model, changed(rig(9000, seed=1), tag, slice(None), by=ramp))
+
+
+@pytest.mark.parametrize("samples_per_spread", [1000, 10_000])
+def test_a_ramp_that_goes_on_is_blamed_on_its_tag_and_does_not_chatter(model, samples_per_spread):
+    scores = ramped(model, "pressure", samples_per_spread)
+    assert set(first_suspects(told(scores, "process"))) == {"pressure"}
+    assert first_suspects(drifts(scores)) == ["pressure"]
+    assert not scores.alarm[700:].any()
+
+
+def test_faint_alarms_that_return_each_cycle_become_a_drift(model):
+    scores = ramped(model, "level", 10_000)
+    assert "level" in first_suspects(drifts(scores))
+    assert len(episodes(scores.alarm)) <= 12
+
+
+@pytest.mark.parametrize(("tag", "by"), [("flow", -25), ("pressure", 5), ("pressure", -20)])
+def test_the_end_of_a_drift_has_no_echo(model, tag, by):
+    scores = score_recording(model, changed(LATER, tag, slice(300, 2000), by=by))
+    assert not scores.alarm[800:2000].any()
+    assert not scores.alarm[2020:].any()
+    assert first_suspects(drifts(scores, "cleared")) == [tag]
+
+
+def test_a_level_that_followed_an_attack_is_given_back(model):
+    creeping = changed(LATER, "temperature", ATTACK, by=np.linspace(0, 1, 300))
+    alarm = score_recording(model, changed(creeping, "standby", ATTACK, by=1)).alarm
+    assert alarm[1005:1300].all()
+    assert not alarm[1340:].any()
+
+
+def test_a_standby_pump_may_rest_for_longer_than_the_training_lasted():
+    seldom = rig(2000)
+    for start in (200, 450, 700, 950):
+        seldom = changed(seldom, "standby", slice(start, start + 20), to=1)
+    resting = rig(8000, seed=1)
+    assert not score_recording(train(seldom, ["states"]), resting).alarm.any()

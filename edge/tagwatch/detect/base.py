@@ -22,7 +22,7 @@ from tagwatch.sample import Flags, Floats
 P = TypeVar("P", bound=Params)
 
 BRIDGED = 2
-"""Losing this many samples is jitter, which detectors step over; losing more is a gap."""
+"""Losing this many samples is jitter, which a window steps over; losing more is a gap."""
 
 
 class Detector(Stateful, ABC, Generic[P]):
@@ -76,6 +76,11 @@ class Detector(Stateful, ABC, Generic[P]):
     @abstractmethod
     def skip(self, missed: int) -> None:
         """Forget the recent past, because the next sample comes after a gap of `missed`."""
+
+    def lose(self, missed: int) -> None:
+        """The next sample follows `missed` lost ones, which may be few enough to step over."""
+        if missed > BRIDGED:
+            self.skip(missed)
 
     def step(self, values: Floats, hold: bool = False) -> float:
         """Take one sample and return the score, on which 1.0 is the threshold."""

@@ -179,6 +179,8 @@ class Ensemble(Detector[EnsembleParams]):
         self._refining -= refining
         self._relations.learn(refining if refining.any() else None)
         baseline = self._watch.baseline
+        if baseline.moved.any():
+            self._watch.go_home(baseline.homely)
         shifted = baseline.moved | (np.abs(baseline.level - self._unbiased) > self.learned["usual"])
         self.adrift &= _per_tag(shifted + self._refining) > 0
 

@@ -37,10 +37,6 @@ class Profile:
     def __len__(self) -> int:
         return len(self.kind)
 
-    def without_totals(self, values: Floats) -> Floats:
-        """For a sample that follows lost ones: a counter's rise would hold theirs too."""
-        return np.where(self.kind == Kind.COUNTER, np.nan, values)
-
 
 @dataclass(frozen=True)
 class NormalData:

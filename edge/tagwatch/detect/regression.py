@@ -56,6 +56,12 @@ class Relations(Stateful):
         """Where the caller writes the next sample before calling `evaluate`."""
         return self._windows[self._row][-self._tags :]
 
+    @property
+    def errors_before(self) -> Floats:
+        """The errors of the sample before the one being evaluated."""
+        errors: Floats = self._errors[self._row - 1]
+        return errors
+
     def evaluate(self) -> Floats:
         """Return each relation's value, NaN if a term is missing.
 

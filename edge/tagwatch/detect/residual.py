@@ -119,9 +119,13 @@ class Residual(Detector[ResidualParams]):
         return raw
 
     def skip(self, missed: int) -> None:
-        self._relations.skip()
+        self._forget_last_samples()
         self._watch.skip(missed)
-        self._totals[:] = np.nan
+
+    def lose(self, missed: int) -> None:
+        """Across even one lost sample, a level or a total moves by twice its usual step."""
+        self._forget_last_samples()
+        super().lose(missed)
 
     def relearn(self, tags: Flags) -> None:
         self._watch.relearn(self._involving(tags))
@@ -137,6 +141,10 @@ class Residual(Detector[ResidualParams]):
     def inputs(self, tag: int) -> list[int]:
         return self._blame.inputs(tag)
 
+    def _forget_last_samples(self) -> None:
+        self._relations.skip()
+        self._totals[:] = np.nan
+
     def _find_evidence(self, errors: Floats) -> float:
         """Returns the logarithm of the largest error in alarm, which capped sums cannot show."""
         sums = self._watch.cusum.sums.max(axis=0)
@@ -144,13 +152,17 @@ class Residual(Detector[ResidualParams]):
         excess = np.log(np.fmax(np.abs(errors), 1))
         # An error far out will break its relation, even if the sum has yet to say so.
         broken = np.maximum(broken, np.minimum(excess, 1.0) * (sums > 0))
-        self.evidence[:] = self._blame.assign(broken, (0.5 + excess) / (1 + 1e3 * np.isnan(errors)))
+        self.evidence[:] = self._blame.assign(
+            broken, errors, self._relations.errors_before, self._watch.baseline.moved
+        )
         self._blamed = True
         return float(excess.max(initial=0.0, where=sums >= self.threshold))
 
     def _review(self, block: Floats, values: Floats) -> None:
         trusted = self._watch.review(block)
         moved = self._watch.baseline.moved
+        if moved.any():
+            self._bring_home(moved, self._watch.baseline.homely)
         self._relations.learn(trusted & ~moved if trusted.any() else None)
         # A tag in alarm has left its range abruptly, which is no drift.
         alarmed = np.zeros(len(values), bool)
@@ -159,9 +171,15 @@ class Residual(Detector[ResidualParams]):
         self._envelope.look(values, self._rounding.step)
         if self._envelope.beyond[self.wandering].any():
             self._make_allowances()
-        if self._relearned.any():
-            self._relearned &= np.bincount(self._tag_of[:, moved].flat, minlength=len(values)) > 0
         np.logical_or(self._relearned, self._envelope.out, out=self.adrift)
+
+    def _bring_home(self, moved: Flags, homely: Flags) -> None:
+        """A tag's relations go home together: in one that is still creeping, each that went
+        home alone would break in its turn.
+        """
+        away = np.bincount(self._tag_of[:, moved & ~homely].flat, minlength=len(self._relearned))
+        self._relearned &= away > 0
+        self._watch.go_home(homely & ~self._involving(self._relearned))
 
     def _involving(self, tags: Flags) -> Flags:
         return np.asarray(tags[self._tag_of].any(axis=0))

@@ -12,6 +12,7 @@ _REGISTER = 1e-4
 """A 16-bit register moves a value by less than this share of its magnitude."""
 _COARSEST = 0.005
 """Until a tag has moved, its step is taken to be this share of its magnitude."""
+_FLOAT32 = 2e-7
 _FIRST_SAMPLES, _THEN_EVERY = 32, 64
 
 
@@ -19,7 +20,7 @@ def decimals(values: Floats, slack: Floats | float = 0.0) -> Ints:
     """For each value, the index of the coarsest of `STEPS` that it is a multiple of."""
     steps = STEPS[:-1].reshape(-1, *[1] * values.ndim)
     multiples = values / steps
-    as_float32 = 2e-7 * np.abs(multiples)
+    as_float32 = _FLOAT32 * np.abs(multiples)
     off: Flags = np.abs(multiples - np.rint(multiples)) > as_float32 + np.minimum(
         slack / steps, 0.2
     )
@@ -34,15 +35,19 @@ def trained_decimals(values: Floats) -> Ints:
 class Rounding(Stateful):
     """Each tag's live step can only get finer, so no attacker can widen it once it is known."""
 
-    state_fields = ("_decimals", "_least_move", "_last", "_samples")
+    state_fields = ("_decimals", "_least_move", "_last", "_last_move", "_samples")
 
     def __init__(self, trained: Ints, profile: Profile) -> None:
         """`trained` is from `trained_decimals`."""
         self._trained = trained
         self._size = np.maximum(-profile.low, profile.high)
         self._decimals = np.full(len(trained), -1)
-        self._least_move = _COARSEST * self._size * (profile.kind == Kind.ANALOGUE)
-        self._last = np.full(len(trained), np.nan)
+        self._counts = profile.kind == Kind.COUNTER
+        coarsest = _COARSEST * (profile.kind == Kind.ANALOGUE) + _REGISTER * self._counts
+        self._least_move = coarsest * self._size
+        # A total is judged by its rise, to which even a register's step is coarse.
+        self._harmless = np.where(self._counts, 1.1 * STEPS[trained], _REGISTER * self._size)
+        self._last, self._last_move = np.full((2, len(trained)), np.nan)
         self._samples = 0
 
     @property
@@ -50,11 +55,12 @@ class Rounding(Stateful):
         """How coarse each tag's live values may be.
 
         That is their last decimal, if training had more, or else the least move that the tag has
-        made, which also finds the step of a scaled register.
+        made, which also finds the step of a scaled register. A total may rise many steps at a
+        time, so the differences between its moves count too.
         """
         live = self._decimals
         believable = (live >= 0) & (live < self._trained) & (STEPS[live] <= self._size)
-        moves = np.where(self._least_move > _REGISTER * self._size, self._least_move, 0.0)
+        moves = np.where(self._least_move > self._harmless, self._least_move, 0.0)
         return np.asarray(np.maximum(STEPS[live] * believable, moves))
 
     def observe(self, values: Floats) -> bool:
@@ -65,6 +71,10 @@ class Rounding(Stateful):
         values = values.clip(-1e100, 1e100)
         finer = np.where(np.abs(values) > 0, decimals(values, _REGISTER * self._size), -1)
         move = np.abs(values - self._last)
+        differs, self._last_move = np.abs(move - self._last_move), move
+        move = np.where(
+            self._counts & (differs > _FLOAT32 * self._size), np.minimum(move, differs), move
+        )
         least = (move > 0) & (move < self._least_move)
         np.copyto(self._least_move, move, where=least)
         np.copyto(self._last, values, where=values == values)

@@ -24,13 +24,13 @@ _WIDEN, _NARROW = 0.1, 0.03
 """The shares of the way to its new size that the tolerance goes in a block."""
 _WIDEST = 4.0
 _GRACE_BLOCKS = 4
-_HOME_SAMPLES = 128
+_LAG = 5.0
 
 
 class Watch(Stateful):
     state_fields = (
         *("baseline", "cusum", "_width", "_base_width", "_margin"),
-        *("_grace", "_at_home", "_held", "_disturbed"),
+        *("_grace", "_held", "_disturbed"),
     )
 
     def __init__(self, learned: Arrays, threshold: float) -> None:
@@ -43,7 +43,7 @@ class Watch(Stateful):
         self._width, self._base_width = np.ones((2, count))
         self._margin = np.zeros(count)
         self._held = self._disturbed = False
-        self._grace, self._at_home = np.zeros((2, count), np.int64)
+        self._grace = np.zeros(count, np.int64)
         self._tune()
 
     @property
@@ -55,12 +55,13 @@ class Watch(Stateful):
         if self._held and not hold:
             # What an attack left in a sum would otherwise tip the next usual swing into alarm.
             self.cusum.sums *= _LEFT_OVER
+        elif hold and not self._held:
+            self.baseline.mark()
         self._held = hold
         self._disturbed |= hold
-        at_home = self.baseline.subtract(errors)
+        self.baseline.subtract(errors, hold)
         missing = np.isnan(errors) if math.isnan(errors.dot(errors)) else None
-        if at_home is not None:
-            self._at_home = (self._at_home + at_home) * (at_home | np.isnan(errors))
+        if self._in_grace:
             missing = np.isnan(errors) | (self._grace > 0)
         return self.cusum.add(errors, missing)
 
@@ -69,16 +70,19 @@ class Watch(Stateful):
         seen = block == block
         count = seen.sum(axis=0)
         known, share = np.where(seen, block, 0.0), 1 / np.maximum(count, 1)
-        variance = share * np.einsum("sc,sc->c", known, known) - (share * known.sum(axis=0)) ** 2
+        mean = share * known.sum(axis=0)
+        variance = share * np.einsum("sc,sc->c", known, known) - mean**2
         spread = np.sqrt(np.maximum(variance, 0))
         trusted = self.calm & (not self._disturbed)
         self._disturbed = False
         base = self._base_width
-        wanted = (spread / (_NOISIER * self._usual)).clip(base, _WIDEST * base)
+        # A level that is still on the move is followed with a lag, which must be tolerated.
+        lag = _LAG * np.abs(mean) * self.baseline.moved
+        wanted = np.maximum(spread / (_NOISIER * self._usual), lag).clip(base, _WIDEST * base)
         change = np.minimum(wanted - self._width, self._width) * (trusted & (count > 0))
         self._width += change * np.where(change > 0, _WIDEN, _NARROW)
         if self.baseline.moved.any():
-            self._review_moved(spread, count > 0)
+            self._review_moved(np.maximum(3 * spread, lag), count > 0)
         self.baseline.lose(len(block) * (count == 0))
         self.baseline.bound()
         self._tune()
@@ -95,8 +99,15 @@ class Watch(Stateful):
     def relearn(self, which: Flags) -> None:
         """Find the level and the noise of `which` anew; they are silent for a few blocks."""
         self.baseline.move(which)
-        self.cusum.sums[:, which] = self._at_home[which] = 0
+        self.cusum.sums[:, which] = 0
         self._grace[which] = _GRACE_BLOCKS
+        self._tune()
+
+    def go_home(self, which: Flags) -> None:
+        """Forget what was re-learned of `which`."""
+        self.baseline.go_home(which)
+        self._width[which] = self._base_width[which] = 1.0
+        self._grace[which] = 0
         self._tune()
 
     def accept(self, which: Flags) -> None:
@@ -109,19 +120,16 @@ class Watch(Stateful):
         super().restore(arrays)
         self._tune()
 
-    def _review_moved(self, spread: Floats, seen: Flags) -> None:
+    def _review_moved(self, needed: Floats, seen: Flags) -> None:
         learning = seen & (self._grace > 0)
         self._grace -= learning
         # The first block holds errors from before the new level too, and so the step itself.
         learning &= self._grace < _GRACE_BLOCKS - 1
-        np.copyto(self._width, np.maximum(self._width, 3 * spread), where=learning)
+        np.copyto(self._width, np.maximum(self._width, needed), where=learning)
         # What a block with a spike in it asks for may fade again, but not the quietest's.
         np.copyto(self._base_width, np.maximum(1, self._width / _WIDEST), where=learning)
-        back = self.baseline.moved & (self._at_home >= _HOME_SAMPLES)
-        self.baseline.go_home(back)
-        self._width[back] = self._base_width[back] = 1.0
-        self._grace[back] = 0
 
     def _tune(self) -> None:
+        self._in_grace = bool(self._grace.any())
         self.baseline.tune(self._width + self._margin)
         self.cusum.widen(self._width, self._margin)

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from tagwatch.detect.base import BRIDGED
 from tagwatch.detect.profile import Kind, NormalData
 from tagwatch.detect.regression import LAGS, term
 from tagwatch.detect.residual import ResidualParams, increments
@@ -30,7 +29,7 @@ class Signals:
 
     def __init__(self, data: NormalData) -> None:
         self._data = data
-        self._gaps = np.flatnonzero(data.missed > BRIDGED)
+        self._gaps = np.flatnonzero(data.missed)
         profile = data.profile
         self.centre, self.unit, noise = (
             profile.mean.copy(),
@@ -53,7 +52,7 @@ class Signals:
     def _raw(self, tag: int) -> Floats:
         column = self._data.values[:, tag]
         if self._data.profile.kind[tag] == Kind.COUNTER:
-            return increments(column, np.where(self._data.missed > 0, np.nan, self._before(column)))
+            return increments(column, self._before(column))
         return column
 
     def _before(self, signal: Floats) -> Floats:
