@@ -9,6 +9,7 @@ from tagwatch.sources.assemble import STALLED
 from tagwatch.sources.link import Link
 from tests.support.devices import source_text, sources_from
 from tests.support.live import Running
+from tests.support.programs import wait_until
 from tests.support.site import site_model, write_site
 
 IMPATIENT = """
@@ -24,12 +25,16 @@ sys.exit(main())
 def test_a_counter_that_never_moves_is_one_alarm_across_a_restart(
     tmp_path, broker, heard, plc, counter
 ):
+    def tells_of_the_stall(event):
+        standing = event["event"] != "cleared" and event["sample"] == counter
+        return standing and "stands still" in event["message"]
+
     config = write_site(tmp_path, broker.url, plc, model=False, timeout="500ms")
     save_model(site_model(period=0.01), tmp_path / "site.model")
     plc.until = counter
     with Running(config, [sys.executable, "-c", IMPATIENT]):
-        heard.wait_for("active", lambda active: "stands still" in str(active["alarms"]))
-    [alarm] = heard.wait_for("active")["alarms"]
+        # A slow start may look like a stall too, before the last row, and is then cleared.
+        alarm = wait_until(lambda: next(filter(tells_of_the_stall, heard.events()), None), "it")
     heard.wait_for("status", lambda status: status["state"] == "offline")
     with Running(config):
         heard.wait_for("status", lambda status: "stands still" in str(status.get("health")))
