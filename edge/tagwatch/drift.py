@@ -16,6 +16,8 @@ _AGAIN = 10.0
 """The operator knows of a tag that has settled before, so it ages this much faster."""
 _FAINT_ALARM = 0.25
 """The share of the age of settling that a brief, faint alarm adds."""
+_RECENT = 4.0
+"""A tag's record is its mean blame over the age of settling, divided by this."""
 INVOLVED, LEADING = 0.1, 0.99
 """The shares of the strongest evidence from which a tag ages, and from which it may settle."""
 
@@ -54,7 +56,7 @@ class Drift(Stateful):
         """A brief, faint alarm has ended. A tag that has crept to the edge of normal raises one
         each cycle, and would never grow old on so little evidence.
         """
-        if any(each.relearns for name, each in self._detectors.items() if name in seen_by):
+        if self._can_relearn(seen_by):
             self._age[tags] += _FAINT_ALARM * self._settle_after
 
     def age(self, shares: Mapping[str, Floats]) -> bool:
@@ -72,12 +74,11 @@ class Drift(Stateful):
         gain = np.where(blame >= INVOLVED, np.where(self._settled, _AGAIN, 1.0), -FORGIVEN)
         self._age = np.maximum(self._age - FORGIVEN * self._rested, 0) + gain
         self._rested = 0
-        for name, share in shares.items():
-            if self._detectors[name].relearns:
-                self._record += (share - self._record) * (4 / self._settle_after)
-        # A partner may take the lead for a moment of each cycle, and must not be the one to go.
-        worst = self._record >= LEADING * self._record.max()
-        due = (self._age >= self._settle_after) & worst & (blame >= LEADING)
+        self._record += (blame - self._record) * (_RECENT / self._settle_after)
+        due = (self._age >= self._settle_after) & (blame >= LEADING)
+        if self._can_relearn(shares):
+            # A partner may take the lead for a moment of each cycle, and must not be the one to go.
+            due &= self._record >= LEADING * self._record.max()
         if not due.any():
             return False
         for detector in self._detectors.values():
@@ -102,3 +103,6 @@ class Drift(Stateful):
             detector.accept(tags)
         self._accepted |= tags
         self._given_up &= ~tags
+
+    def _can_relearn(self, names: Collection[str]) -> bool:
+        return any(each.relearns for name, each in self._detectors.items() if name in names)

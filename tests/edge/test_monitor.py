@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tagwatch import Monitor, Sample
+from tagwatch.drift import Drift
 from tagwatch_models.evaluation import episodes
 from tagwatch_models.scoring import score_recording
 from tagwatch_models.training import train
@@ -306,3 +307,11 @@ def test_a_standby_pump_may_rest_for_longer_than_the_training_lasted():
         seldom = changed(seldom, "standby", slice(start, start + 20), to=1)
     resting = rig(8000, seed=1)
     assert not score_recording(train(seldom, ["states"]), resting).alarm.any()
+
+
+def test_an_earlier_attack_does_not_keep_a_later_change_from_settling():
+    model = train(NORMAL, ["residual", "ks"])
+    drift = Drift(model, {name: model.build(name) for name in model.detectors})
+    pressure, demand = (np.equal(TAGS, tag).astype(float) for tag in ("pressure", "demand"))
+    assert not any(drift.age({"residual": pressure}) for _ in range(100))
+    assert any(drift.age({"ks": demand}) for _ in range(model.policy.settle_after))
