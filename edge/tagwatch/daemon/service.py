@@ -159,6 +159,7 @@ class Daemon:
     def _on_link(self, source: str, problem: str | None) -> None:
         self._ledger.state("link", source, problem, "high")
         self._tell()
+        self._publisher.send("status")
 
     def _on_trained(self) -> None:
         """Load the model under the running config: the file may be halfway through an edit."""

@@ -165,3 +165,15 @@ def test_steps_of_the_clock_disturb_neither_polling_nor_a_shelf(tmp_path, broker
         assert heard.wait_for("status")["time"] < "2010"
         assert [shelf["key"] for shelf in heard.wait_for("active")["shelved"]] == ["process"]
     assert changes(heard) == ["raised"]
+
+
+def test_status_tells_at_once_of_a_source_that_comes_up(tmp_path, broker, heard, plc):
+    def plc_is_up(status):
+        return status["health"]["sources"]["plc1"]["up"]
+
+    plc.stop()
+    with Running(write_site(tmp_path, broker.url, plc, mqtt='status_every = "1h"')):
+        heard.wait_for_event(event="raised", kind="link")
+        assert not plc_is_up(heard.wait_for("status"))
+        plc.start()
+        heard.wait_for("status", plc_is_up)
