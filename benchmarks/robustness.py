@@ -1,6 +1,6 @@
-"""How much the defaults' results move when the data is spoiled, and the slowest ramp caught."""
+"""How the defaults fare on data that is spoiled, cut otherwise, or slowly ramped."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks import datasets
 from benchmarks.accuracy import brief
+from benchmarks.speed import wide_plant
 from benchmarks.tables import print_table
-from tagwatch import Monitor
 from tagwatch.detect import DEFAULT_DETECTORS
 from tagwatch.model import Model
 from tagwatch.sample import Floats
-from tagwatch_models.evaluation import evaluate
+from tagwatch_models.evaluation import episodes, evaluate
 from tagwatch_models.recording import Recording
 from tagwatch_models.scoring import score_recording
 from tagwatch_models.training import train
@@ -40,9 +40,11 @@ def main(data: Path) -> None:
     with_network = [_judge(train(normal, detectors), scored) for normal, scored in splits.values()]
     print_table(["Detectors", *splits], [[", ".join(detectors), *with_network]])
 
+    print_table(["Trained on", "Scored on", "F1 / normal time in alarm"], _other_cuts(splits))
+
     plant, rest = train(simulate(20_000)), simulate(61_000, seed=1)
     tags = ("LIT101", "FIT101", "AIT201")
-    print("The first alarm on a ramp in the built-in plant, and how far the tag has moved:\n")
+    print("The first alarm on a ramp in the built-in plant, and the count of process alarms:\n")
     print_table(
         ["Samples per sd", *tags],
         ([f"{slow:,}", *(_ramp(plant, rest, tag, slow) for tag in tags)] for slow in RAMPS),
@@ -53,14 +55,37 @@ def _judge(model: Model, scored: Recording) -> str:
     return brief(evaluate(score_recording(model, scored).alarm, scored.labels))
 
 
+def _other_cuts(splits: dict[str, datasets.Split]) -> Iterator[list[str]]:
+    """Short or ill-chosen training data, which the protocols do not cover."""
+    (year, attacked), (normal, events), (first, last) = splits.values()
+    cuts = {
+        ("BATADAL, its first 2,000 rows", "As before"): (year.rows(slice(2000)), attacked),
+        ("GECCO, its first 5,000 rows", "As before"): (normal.rows(slice(5000)), events),
+        ("GECCO, 20,000 later rows", "`normal.csv`"): (events.rows(slice(25_000, 45_000)), normal),
+        ("WDT, its first 1,000 rows", "As before"): (first.rows(slice(1000)), last),
+        ("WDT, the rows after 2,200", "The first 2,200"): (last, _as_normal(first)),
+        ("12 built-in plants as one, 2,500 rows", "4,000 more"): (_site(2500, 0), _site(4000, 100)),
+    }
+    for titles, (learned, scored) in cuts.items():
+        yield [*titles, _judge(train(learned), scored)]
+
+
+def _site(rows: int, seed: int) -> Recording:
+    return _as_normal(wide_plant(300, rows, seed))
+
+
+def _as_normal(recording: Recording) -> Recording:
+    return replace(recording, labels=np.zeros(len(recording), np.int8))
+
+
 def _ramp(model: Model, rest: Recording, tag: str, slow: int) -> str:
     spread = model.profile.spread[model.tags.index(tag)]
     forged = inject(rest, [Attack("ramp", (tag,), 1000, len(rest) - 1000, spread / slow)])
-    monitor = Monitor(model)
-    for row, sample in enumerate(forged.samples()):
-        for event in monitor.step(sample):
-            if row >= 1000 and tag in [suspect.tag for suspect in event.condition.suspects]:
-                return f"{event.condition.kind} at {(row - 1000) / slow:.2g} sd"
+    scores = score_recording(model, forged)
+    for event in scores.events:
+        moved = (event.sample - 1 - 1000) / slow
+        if moved >= 0 and tag in [suspect.tag for suspect in event.condition.suspects]:
+            return f"{event.condition.kind} at {moved:.2g} sd; {len(episodes(scores.alarm))}"
     return f"none by {(len(rest) - 1000) / slow:.2g} sd"
 
 

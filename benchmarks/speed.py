@@ -43,9 +43,9 @@ def main(data: Path) -> None:
     )
 
 
-def wide_plant(tags: int, rows: int) -> Recording:
+def wide_plant(tags: int, rows: int, seed: int = 0) -> Recording:
     """Copies of the built-in plant side by side, each with its own seed."""
-    plants = [simulate(rows, seed) for seed in range(-(-tags // 25))]
+    plants = [simulate(rows, seed + unit) for unit in range(-(-tags // 25))]
     names = [f"{unit}.{tag}" for unit, plant in enumerate(plants) for tag in plant.tags]
     values = np.hstack([plant.values for plant in plants])[:, :tags].copy()
     return replace(plants[0], tags=tuple(names[:tags]), values=values)
