@@ -37,8 +37,12 @@ def main(data: Path) -> None:
     print("F1 / normal time in alarm:\n")
     print_table(["Spoiled by", *splits], (row(title, *how) for title, how in SPOILS.items()))
     detectors = [*DEFAULT_DETECTORS, "autoencoder"]
-    with_network = [_judge(train(normal, detectors), scored) for normal, scored in splits.values()]
-    print_table(["Detectors", *splits], [[", ".join(detectors), *with_network]])
+    rows = []
+    for seed in range(3):
+        settings = {"autoencoder": {"seed": seed}}
+        cells = (_judge(train(a, detectors, settings), b) for a, b in splits.values())
+        rows.append([f"{', '.join(detectors)} with seed {seed}", *cells])
+    print_table(["Detectors", *splits], rows)
 
     print_table(["Trained on", "Scored on", "F1 / normal time in alarm"], _other_cuts(splits))
 

@@ -25,6 +25,8 @@ Settings = Mapping[str, Mapping[str, object]]
 FALSE_ALARMS = 0.1
 """The default budget of false alarms per week."""
 FEWEST_ROWS = 200
+_NOT_REFITTED = 1.2
+"""The others gain a margin by being fitted again on all rows, which a costly detector is not."""
 
 
 @dataclass(frozen=True)
@@ -106,11 +108,7 @@ def assemble(
     held_out = len(calibration.split(data)[1])
     allowed = false_alarms * held_out * data.period / calibration.WEEK / len(candidates)
     fitted = {
-        name: Fitted(
-            each.params,
-            each.learned,
-            each.params.threshold or calibration.threshold(each.held_out, each.bounds, allowed),
-        )
+        name: Fitted(each.params, each.learned, _threshold(name, each, allowed))
         for name, each in candidates.items()
     }
     policy = alarm_policy(data)
@@ -128,6 +126,12 @@ def assemble(
         "notes": list(data.notes),
     }
     return Model(recording.tags, data.period, data.profile, fitted, policy, trained_on)
+
+
+def _threshold(name: str, candidate: Candidate, allowed: float) -> float:
+    margin = _NOT_REFITTED if detector_class(name).costly else 1.0
+    held_out = calibration.threshold(candidate.held_out, candidate.bounds, allowed)
+    return candidate.params.threshold or margin * held_out
 
 
 def alarm_policy(data: NormalData) -> AlarmPolicy:

@@ -12,7 +12,7 @@ from tagwatch_models.clean_csv import write_recording
 from tagwatch_models.fit.tolerance import follow
 from tagwatch_models.recording import Recording
 from tagwatch_models.scoring import score_recording
-from tagwatch_models.training import normal_data, train
+from tagwatch_models.training import Candidate, assemble, choose, normal_data, train
 from tagwatch_sim.plants import water
 from tests.support.rig import TAGS, changed, rig
 
@@ -139,6 +139,16 @@ def test_a_looser_budget_lowers_the_threshold_and_an_upset_cannot_lift_it_far():
     assert even == pytest.approx(raw.max(), rel=1e-3)
     raw[500:520] = 1e6
     assert calibration.threshold(raw, bounds, 0.999) < 2 * even
+
+
+def test_a_network_gets_a_margin_unless_its_threshold_is_set():
+    recording = rig(1000)
+    params = choose(["vote", "autoencoder", "bigan"], {"bigan": {"threshold": 7}})
+    scores = np.random.default_rng(0).exponential(size=250)
+    alike = {name: Candidate(each, {}, scores, (0.0, np.inf)) for name, each in params.items()}
+    vote, autoencoder, bigan = assemble(recording, normal_data(recording), alike).detectors.values()
+    assert autoencoder.threshold == pytest.approx(1.2 * vote.threshold)
+    assert bigan.threshold == 7
 
 
 @pytest.mark.parametrize("memory", [16, 100, 3000])
