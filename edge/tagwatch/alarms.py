@@ -252,4 +252,5 @@ def _event(saved: dict[str, Any]) -> Event:
         "suspects": tuple(Suspect(**suspect) for suspect in saved["condition"]["suspects"]),
     }
     action = saved["action"] and Action(**saved["action"])
-    return Event(**saved | {"condition": Condition(**condition), "action": action})
+    rebuilt: dict[str, Any] = {"condition": Condition(**condition), "action": action}
+    return Event(**saved | rebuilt)

@@ -121,7 +121,7 @@ def _grid(moments: Floats, starts: Floats, period: float, busiest: Log, width: i
     stop = np.maximum((_micros(ends) - phase) // step, first) + 1
     limits.check_values(busiest.name, int((stop - first).sum()), width, "give a longer --period")
     ticks = np.unique(np.concatenate(list(map(np.arange, first, stop))))
-    return (ticks * step + phase) / 1e6
+    return np.asarray((ticks * step + phase) / 1e6)
 
 
 def _micros(times: Floats) -> Ints:

@@ -39,7 +39,7 @@ class Watched:
 
     def take_event(self, message: Json) -> Json | None:
         """Return the event, unless it is one that came before."""
-        event = _alarm(message) | {"monitor": self.name, "seq": _number(message.get("seq"))}
+        event: Json = {**_alarm(message), "monitor": self.name, "seq": _number(message.get("seq"))}
         if event in self.events:
             return None
         if self.events and event["seq"] and (last := self.events[-1]["seq"]):
