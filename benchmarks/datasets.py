@@ -39,8 +39,7 @@ def wdt(data: Path) -> list[Split]:
 
 
 def canary(data: Path) -> list[Split]:
-    whole = read_recording([data / "canary/station_b.csv"])
-    return [_cut(replace(whole, labels=np.zeros(len(whole), np.int8)), 2000)]
+    return [_cut(as_normal(read_recording([data / "canary/station_b.csv"])), 2000)]
 
 
 DATASETS = {
@@ -59,6 +58,10 @@ def pooled(alarms: Iterable[Flags], splits: Sequence[Split]) -> Evaluation:
         np.concatenate([np.append(alarm, False) for alarm in alarms]),
         np.concatenate([np.append(scored.labels, np.int8(UNKNOWN)) for _, scored in splits]),
     )
+
+
+def as_normal(recording: Recording) -> Recording:
+    return replace(recording, labels=np.zeros(len(recording), np.int8))
 
 
 def _pair(folder: Path, normal: str, scored: str) -> Split:

@@ -67,7 +67,7 @@ def _other_cuts(splits: dict[str, datasets.Split]) -> Iterator[list[str]]:
         ("GECCO, its first 5,000 rows", "As before"): (normal.rows(slice(5000)), events),
         ("GECCO, 20,000 later rows", "`normal.csv`"): (events.rows(slice(25_000, 45_000)), normal),
         ("WDT, its first 1,000 rows", "As before"): (first.rows(slice(1000)), last),
-        ("WDT, the rows after 2,200", "The first 2,200"): (last, _as_normal(first)),
+        ("WDT, the rows after 2,200", "The first 2,200"): (last, datasets.as_normal(first)),
         ("12 built-in plants as one, 2,500 rows", "4,000 more"): (_site(2500, 0), _site(4000, 100)),
     }
     for titles, (learned, scored) in cuts.items():
@@ -75,11 +75,7 @@ def _other_cuts(splits: dict[str, datasets.Split]) -> Iterator[list[str]]:
 
 
 def _site(rows: int, seed: int) -> Recording:
-    return _as_normal(wide_plant(300, rows, seed))
-
-
-def _as_normal(recording: Recording) -> Recording:
-    return replace(recording, labels=np.zeros(len(recording), np.int8))
+    return datasets.as_normal(wide_plant(300, rows, seed))
 
 
 def _ramp(model: Model, rest: Recording, tag: str, slow: int) -> str:

@@ -17,7 +17,7 @@ _AGAIN = 10.0
 _FAINT_ALARM = 0.25
 """The share of the age of settling that a brief, faint alarm adds."""
 _RECENT = 4.0
-"""A tag's record is its mean blame over the age of settling, divided by this."""
+"""A tag's record is its running mean blame, which forgets this much faster than it settles."""
 INVOLVED, LEADING = 0.1, 0.99
 """The shares of the strongest evidence from which a tag ages, and from which it may settle."""
 

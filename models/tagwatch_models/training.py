@@ -129,9 +129,10 @@ def assemble(
 
 
 def _threshold(name: str, candidate: Candidate, allowed: float) -> float:
+    if candidate.params.threshold:
+        return candidate.params.threshold
     margin = _NOT_REFITTED if detector_class(name).costly else 1.0
-    held_out = calibration.threshold(candidate.held_out, candidate.bounds, allowed)
-    return candidate.params.threshold or margin * held_out
+    return margin * calibration.threshold(candidate.held_out, candidate.bounds, allowed)
 
 
 def alarm_policy(data: NormalData) -> AlarmPolicy:
